@@ -1,0 +1,65 @@
+"""What a real-time dispatcher is given, and what it answers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from fleets.arrays import Floats, Ints
+from fleets.vehicles import Vehicles
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What the fleet has promised, by market interval, from now to the end of the look-ahead.
+
+    A leg is one direction of one product; a symmetric product has two.
+    """
+
+    edges_s: Ints
+    base_kw: Floats  # power while nothing is called
+    sign: Ints  # by leg: -1 for up, +1 for down
+    hold_hours: Floats  # by leg
+    capacity_kw: Floats  # legs by intervals
+    mean_share: Floats  # legs by intervals: how much of the capacity is expected to be called
+    expected: Vehicles  # the fleet that the plan was made for; real ones are found by `key`
+    # Expected vehicles by intervals: mean power in the plan, calls included. A guide only, since
+    # the share of a pool's plan need not be feasible for each of its vehicles.
+    planned_kw: Floats
+    # A rule that is feasible vehicle by vehicle, where the formulation gives one.
+    own_base_kw: Floats | None = None  # expected vehicles by intervals
+    own_capacity_kw: Floats | None = None  # legs by expected vehicles by intervals
+
+
+@dataclass(frozen=True)
+class DispatchTask:
+    """One delivery day. Steps may differ in length, and none crosses an edge of the schedule."""
+
+    edges_s: Ints
+    called: Floats  # legs by steps, from 0 to 1. A controller reads no step ahead of its own.
+    schedule: Schedule
+    vehicles: Vehicles  # all that are plugged in at some time of the day, as they really are
+    keep_traces: bool = False
+
+
+@dataclass(frozen=True)
+class DispatchResult:
+    """What the vehicles did."""
+
+    target_kw: Floats  # by step: base power and calls
+    charge_kw: Floats  # by step: sum over the vehicles that charge
+    discharge_kw: Floats  # by step: sum over the vehicles that discharge, positive
+    available_up_kw: (
+        Floats  # by step: how much of the capacity sold was there, for its holding time
+    )
+    available_down_kw: Floats
+    stored_kwh: Floats  # vehicles by the schedule's edges within the day; constant while away
+    charged_kwh: Floats  # by vehicle, grid side
+    discharged_kwh: Floats
+    unmet_kwh: Floats  # by vehicle, grid side; 0 for those that have not left yet
+    mismatch_kwh: float  # integral of the distance between target and power
+    traces_kwh: Floats | None = None  # vehicles by step edges
+
+
+class Dispatcher(Protocol):
+    """Shares the fleet's target among its vehicles, step by step."""
+
+    def __call__(self, task: DispatchTask) -> DispatchResult: ...

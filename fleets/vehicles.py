@@ -1,0 +1,160 @@
+"""Sessions as physics: each plugged-in vehicle's power limits, energy limits and state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleets.arrays import Floats, Ints, Rows
+from fleets.errors import FleetError
+from fleets.sessions import UNSTATED_S, Sessions
+
+HOUR_S = 3600.0
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Grid connections. A limit holds in both directions; `inf` is none."""
+
+    names: tuple[str, ...]
+    limit_kw: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class FleetDefaults:
+    """What stands in for the figures that a log lacks."""
+
+    charge_kw: float = 7.0
+    discharge_kw: float = 7.0
+    charge_efficiency: float = 0.93
+    discharge_efficiency: float = 0.93
+    depth_kwh: float = 10.0
+    headroom_kwh: float = 5.0
+    min_soc: float = 0.0  # share of a known battery that is never sold
+    site_limit_kw: float | Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Vehicles(Rows):
+    """One row a stay. Power is grid-side; energy is in the battery, counted from arrival.
+
+    Always `floor_kwh <= 0 <= ceiling_kwh`. The need may be out of reach, or above the ceiling.
+    """
+
+    key: Ints  # tells a stay from all others, across days; negative for a forecast one
+    row: Ints  # the row of the log that it comes from
+    arrival_s: Ints
+    departure_s: Ints
+    charge_kw: Floats
+    discharge_kw: Floats
+    floor_kwh: Floats
+    need_kwh: Floats
+    ceiling_kwh: Floats
+    stored_kwh: Floats  # at the start of the period in hand, or 0 if it arrives later
+    stated_departure_s: Ints  # what the controller is told, which may be wrong
+    stated_need_kwh: Floats
+    site: Ints  # position in `sites`
+    sites: Sites
+    charge_efficiency: float
+    discharge_efficiency: float
+
+    def presence(self, edges_s: Ints) -> Floats:
+        """The share of each interval for which each vehicle is plugged in: vehicles by intervals."""
+        overlap_s = np.minimum(self.departure_s[:, None], edges_s[1:]) - np.maximum(
+            self.arrival_s[:, None], edges_s[:-1]
+        )
+        share: Floats = overlap_s.clip(0) / np.diff(edges_s)
+        return share
+
+    def reachable_need_kwh(self, now_s: int) -> Floats:
+        """The need, cut to what the battery holds and the charger can add from `now_s` on."""
+        hours = (self.departure_s - np.maximum(self.arrival_s, now_s)).clip(0) / HOUR_S
+        most_kwh = self.stored_kwh + self.charge_efficiency * self.charge_kw * hours
+        return np.minimum(np.minimum(self.need_kwh, self.ceiling_kwh), most_kwh)
+
+    def scaled(self, factor: float | Floats) -> "Vehicles":
+        """Each vehicle standing for `factor` of its kind."""
+        return replace(
+            self,
+            charge_kw=self.charge_kw * factor,
+            discharge_kw=self.discharge_kw * factor,
+            floor_kwh=self.floor_kwh * factor,
+            need_kwh=self.need_kwh * factor,
+            ceiling_kwh=self.ceiling_kwh * factor,
+            stored_kwh=self.stored_kwh * factor,
+            stated_need_kwh=self.stated_need_kwh * factor,
+        )
+
+    def as_stated(self) -> "Vehicles":
+        """The vehicles as someone sees them who knows only what the drivers said."""
+        return replace(
+            self,
+            departure_s=self.stated_departure_s,
+            need_kwh=self.stated_need_kwh,
+            ceiling_kwh=np.maximum(self.ceiling_kwh, self.stored_kwh),
+        )
+
+    def truthful(self) -> "Vehicles":
+        """The vehicles with every driver stating the real departure and need."""
+        return replace(self, stated_departure_s=self.departure_s, stated_need_kwh=self.need_kwh)
+
+
+def vehicles_from(sessions: Sessions, defaults: FleetDefaults) -> Vehicles:
+    """Give every session its limits: from the log where it has them, else from the defaults."""
+
+    def filled(values: Floats, default: float | Floats) -> Floats:
+        return np.where(np.isnan(values), default, values)
+
+    hours = (sessions.departure_s - sessions.arrival_s) / HOUR_S
+    if (hours <= 0).any():
+        name = sessions.session_id[np.argmax(hours <= 0)]
+        raise FleetError(f"Session {name} departs no later than it arrives; correct or remove it.")
+    need_kwh = defaults.charge_efficiency * sessions.energy_kwh
+    capacity_kwh = sessions.capacity_kwh
+    # With a pack size alone, the default room has to fit into the pack.
+    spare_kwh = (filled(capacity_kwh, np.inf) * (1 - defaults.min_soc) - need_kwh).clip(0)
+    headroom_kwh = np.minimum(defaults.headroom_kwh, spare_kwh)
+    depth_kwh = np.minimum(defaults.depth_kwh, spare_kwh - headroom_kwh)
+    depth_kwh = filled(sessions.arrival_kwh - defaults.min_soc * filled(capacity_kwh, 0), depth_kwh)
+    ceiling_kwh = filled(
+        capacity_kwh - sessions.arrival_kwh, np.fmin(need_kwh + headroom_kwh, capacity_kwh)
+    )
+    sites, site = _sites(sessions, defaults.site_limit_kw)
+    stated = sessions.stated_departure_s != UNSTATED_S
+    stated &= sessions.stated_departure_s > sessions.arrival_s
+    return Vehicles(
+        key=np.arange(len(sessions)),
+        row=np.arange(len(sessions)),
+        arrival_s=sessions.arrival_s,
+        departure_s=sessions.departure_s,
+        charge_kw=np.maximum(
+            filled(sessions.charge_kw, defaults.charge_kw), sessions.energy_kwh / hours
+        ),
+        discharge_kw=filled(sessions.discharge_kw, defaults.discharge_kw),
+        floor_kwh=-depth_kwh.clip(0),
+        need_kwh=need_kwh,
+        ceiling_kwh=ceiling_kwh.clip(0),
+        stored_kwh=np.zeros(len(sessions)),
+        stated_departure_s=np.where(stated, sessions.stated_departure_s, sessions.departure_s),
+        stated_need_kwh=filled(defaults.charge_efficiency * sessions.stated_energy_kwh, need_kwh),
+        site=site,
+        sites=sites,
+        charge_efficiency=defaults.charge_efficiency,
+        discharge_efficiency=defaults.discharge_efficiency,
+    )
+
+
+def _sites(sessions: Sessions, limit_kw: float | Mapping[str, float] | None) -> tuple[Sites, Ints]:
+    names = tuple(sorted(set(sessions.site.tolist())))
+    position = {name: index for index, name in enumerate(names)}
+    site = np.array([position[name] for name in sessions.site.tolist()], dtype=np.int64)
+    if not isinstance(limit_kw, Mapping):
+        return Sites(names, (np.inf if limit_kw is None else limit_kw,) * len(names)), site
+    for name in names:
+        if name not in limit_kw:
+            session = sessions.session_id[np.argmax(site == position[name])]
+            raise FleetError(
+                f"Session {session} is at site '{name}', which fleet.site_limit_kw does not list "
+                f"(it has: {', '.join(limit_kw)}); add the site, with inf if it has no limit."
+            )
+    return Sites(names, tuple(float(limit_kw[name]) for name in names)), site

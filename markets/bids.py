@@ -1,0 +1,74 @@
+"""Bids and awards: rows of interval, product, quantity and price."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markets.arrays import Bools, Floats, Ints
+
+ENERGY = "energy"
+
+
+@dataclass(frozen=True)
+class Bids:
+    """Steps of bid curves, or the awards that came of them.
+
+    Rows of one interval and product add up. Energy is positive when bought: a purchase clears at or
+    below its price, a sale at or above. NaN takes any price. In an award the price is that of the
+    accepted offer, which matters where the market pays as bid.
+    """
+
+    start_s: Ints
+    end_s: Ints
+    product: NDArray[np.str_]
+    quantity_mw: Floats
+    price: Floats
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    @staticmethod
+    def of(
+        product: str, start_s: Ints, end_s: Ints, quantity_mw: Floats, price: Floats | None = None
+    ) -> "Bids":
+        """One product's rows, leaving out those of no quantity."""
+        prices = np.full(len(start_s), np.nan) if price is None else price
+        rows = Bids(start_s, end_s, np.full(len(start_s), product), quantity_mw, prices)
+        return rows.take(quantity_mw != 0)
+
+    @staticmethod
+    def joined(parts: Sequence["Bids"]) -> "Bids":
+        """All rows by start, and within one start in the order given."""
+        if not parts:
+            return Bids.of(ENERGY, np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+        rows = Bids(
+            np.concatenate([part.start_s for part in parts]),
+            np.concatenate([part.end_s for part in parts]),
+            np.concatenate([part.product for part in parts]),
+            np.concatenate([part.quantity_mw for part in parts]),
+            np.concatenate([part.price for part in parts]),
+        )
+        return rows.take(np.argsort(rows.start_s, kind="stable"))
+
+    def take(self, rows: Bools | Ints) -> "Bids":
+        return Bids(
+            self.start_s[rows],
+            self.end_s[rows],
+            self.product[rows],
+            self.quantity_mw[rows],
+            self.price[rows],
+        )
+
+    def only(self, product: str) -> "Bids":
+        return self.take(self.product == product)
+
+    def total_mw(self, product: str, edges_s: Ints) -> Floats:
+        """The product's mean quantity in each interval, over all steps."""
+        rows = self.only(product)
+        overlap_s = np.minimum(rows.end_s[:, None], edges_s[1:]) - np.maximum(
+            rows.start_s[:, None], edges_s[:-1]
+        )
+        total_mw: Floats = rows.quantity_mw @ (overlap_s.clip(0) / np.diff(edges_s))
+        return total_mw

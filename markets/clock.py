@@ -1,0 +1,71 @@
+"""The delivery-day clock: local days of 23, 24 or 25 hours, as UTC seconds."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from markets.arrays import Ints
+
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+WEEK_MINUTES = 7 * 24 * 60
+
+
+def instant_s(day: date, zone: str, clock: time = time()) -> int:
+    """The instant at which the local clock shows `clock` on `day`."""
+    return int(datetime.combine(day, clock, ZoneInfo(zone)).timestamp())
+
+
+def local(time_s: int, zone: str) -> datetime:
+    return datetime.fromtimestamp(int(time_s), ZoneInfo(zone))
+
+
+def day_edges_s(day: date, zone: str, interval_minutes: int, days: int = 1) -> Ints:
+    """The start of every interval of `days` delivery days, and the end of the last."""
+    end_s = instant_s(day + timedelta(days), zone)
+    return np.arange(instant_s(day, zone), end_s + 1, interval_minutes * 60, dtype=np.int64)
+
+
+def each_day(first: date, last: date) -> Iterator[date]:
+    """Every day from `first` to `last`, both included."""
+    return (first + timedelta(offset) for offset in range((last - first).days + 1))
+
+
+def wall_clock_s(times_s: Ints, zone: str) -> Ints:
+    """Seconds since 1970 as the local clock shows them: `// DAY_S` is the day, `% DAY_S` the time."""
+    # Offsets change on the hour, so one look-up serves all instants within it.
+    hours, position = np.unique(times_s // HOUR_S, return_inverse=True)
+    offsets = (local(hour * HOUR_S, zone).utcoffset() or timedelta() for hour in hours.tolist())
+    offsets_s = np.array([offset.total_seconds() for offset in offsets], dtype=np.int64)
+    return times_s + offsets_s[position]
+
+
+def hour_of_day(times_s: Ints, zone: str) -> Ints:
+    return wall_clock_s(times_s, zone) % DAY_S // HOUR_S
+
+
+def block_numbers(starts_s: Ints, zone: str, block_minutes: int) -> Ints:
+    """Label intervals so that those of one block, and only those, share a number.
+
+    Blocks longer than an hour follow the local clock, so they stretch or shrink at a clock change.
+    Weeks begin on Monday.
+    """
+    if block_minutes <= 60:
+        return starts_s // (block_minutes * 60)
+    since_monday_s = wall_clock_s(starts_s, zone) + 3 * DAY_S  # 1970 began on a Thursday
+    return since_monday_s // (block_minutes * 60)
+
+
+def describe_spans(starts_s: Ints, ends_s: Ints, zone: str, most: int = 3) -> str:
+    """Sorted intervals in words, with neighbours joined, for a message."""
+    breaks = np.flatnonzero(starts_s[1:] != ends_s[:-1]) + 1
+    firsts, lasts = np.r_[0, breaks], np.r_[breaks, len(starts_s)] - 1
+    spans = [
+        f"{local(starts_s[first], zone):%Y-%m-%d %H:%M} to "
+        f"{local(ends_s[last], zone):%Y-%m-%d %H:%M %Z}"
+        for first, last in zip(firsts[:most], lasts[:most], strict=True)
+    ]
+    more = f" and {len(firsts) - most} more" if len(firsts) > most else ""
+    return ", ".join(spans) + more

@@ -1,0 +1,105 @@
+"""Price series, and their value over any grid of intervals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.clock import describe_spans, local
+from markets.errors import InputError
+
+
+@dataclass(frozen=True)
+class Series:
+    """A value for each of some sorted intervals, which may leave gaps but never overlap."""
+
+    start_s: Ints
+    end_s: Ints
+    value: Floats
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def mean(self, edges_s: Ints, *, partial: bool = False) -> Floats:
+        """The time-weighted mean in each interval; NaN where the series does not cover all of it.
+
+        With `partial`, the mean over whatever part is covered, and NaN only where none is.
+        """
+        first = np.searchsorted(self.end_s, edges_s[0], side="right")
+        last = np.searchsorted(self.start_s, edges_s[-1], side="left")
+        start_s, end_s = self.start_s[first:last], self.end_s[first:last]
+        count = len(edges_s) - 1
+        if not len(start_s):
+            return np.full(count, np.nan)
+        # Cut time at every edge of either grid, so that each piece lies in one row and one interval.
+        cuts_s = np.unique(np.concatenate([edges_s, start_s, end_s]).clip(edges_s[0], edges_s[-1]))
+        row = np.searchsorted(start_s, cuts_s[:-1], side="right") - 1
+        interval = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1
+        piece_s = np.diff(cuts_s) * ((row >= 0) & (cuts_s[:-1] < end_s[row]))
+        covered_s = np.bincount(interval, piece_s, count)
+        weight = piece_s / np.maximum(covered_s, 1)[interval]
+        means = np.bincount(interval, weight * self.value[first:last][row], count)
+        enough = covered_s > 0 if partial else covered_s == np.diff(edges_s)
+        return np.where(enough, means, np.nan)
+
+    def until(self, end_s: int) -> "Series":
+        """The rows that are over by `end_s`."""
+        count = np.searchsorted(self.end_s, end_s, side="right")
+        return Series(self.start_s[:count], self.end_s[:count], self.value[:count])
+
+    def scaled(self, factor: float) -> "Series":
+        return replace(self, value=self.value * factor)
+
+
+@dataclass(frozen=True)
+class PriceBook:
+    """The prices that apply at one location, by series name, all in one currency.
+
+    Names are `energy`, `real_time`, `imbalance_long`, `imbalance_short`, a capacity product, or a
+    product followed by `_activation`, `_mileage`, `_marginal` or `_real_time`. Energy is per MWh
+    and capacity per MW and hour.
+    """
+
+    series: Mapping[str, Series]
+    zone: str
+    currency: str
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._filled
+
+    @cached_property
+    def _filled(self) -> frozenset[str]:
+        return frozenset(name for name, series in self.series.items() if len(series))
+
+    def mean(self, name: str, edges_s: Ints, *, partial: bool = False) -> Floats:
+        """The price in each interval; NaN where there is none."""
+        if name not in self:
+            return np.full(len(edges_s) - 1, np.nan)
+        return self.series[name].mean(edges_s, partial=partial)
+
+    def require(self, name: str, edges_s: Ints) -> Floats:
+        """The price in each interval, or an error that names the hours without one."""
+        prices = self.mean(name, edges_s)
+        missing = np.isnan(prices)
+        if missing.any():
+            raise self.missing(name, edges_s[:-1][missing], edges_s[1:][missing])
+        return prices
+
+    def missing(self, name: str, starts_s: Ints, ends_s: Ints) -> InputError:
+        """The error for intervals in which `name` has no price."""
+        cure = "add a file that has them to market.prices"
+        if name != "energy":
+            cure += f", leave {name} out of market.products"
+        if name not in self:
+            found = ", ".join(sorted(self._filled)) or "none"
+            return InputError(
+                f"The price files have no {name} prices (they have: {found}); {cure}."
+            )
+        series = self.series[name]
+        return InputError(
+            f"No {name} price for {describe_spans(starts_s, ends_s, self.zone)}. The files' {name} "
+            f"prices run from {local(series.start_s[0], self.zone):%Y-%m-%d} to "
+            f"{local(series.end_s[-1] - 1, self.zone):%Y-%m-%d}; {cure}, or choose other dates."
+        )

@@ -1,0 +1,142 @@
+"""The types in which a market's rules are written."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
+from math import inf
+from typing import Literal
+
+from markets.clock import WEEK_MINUTES, instant_s
+
+Direction = Literal["up", "down", "both"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auction:
+    """What every auction fixes: when bids close and what they must look like.
+
+    `sources` names the source of each figure by field. A figure without one is unverified.
+    """
+
+    gate_days_before: int = 1  # counted from the first day of the block
+    gate_time: time
+    results_after_minutes: int = 210  # from the gate until prices and awards are known
+    currency: str
+    min_mw: float = 0.0
+    step_mw: float = 0.0
+    max_mw: float = inf
+    price_floor: float = -inf
+    price_cap: float = inf
+    price_tick: float = 0.01
+    max_steps: int = 10  # of one interval's curve
+    typical_volume_mw: float = inf  # size of the whole market, to tell when a bid would move it
+    sources: Mapping[str, str] = field(default_factory=dict)
+
+    def gate_s(self, day: date, zone: str) -> int:
+        """When bids close for delivery on `day`."""
+        first_day = self.block_start(day)
+        return instant_s(first_day - timedelta(self.gate_days_before), zone, self.gate_time)
+
+    def published_s(self, day: date, zone: str) -> int:
+        """When the results for delivery on `day` are known."""
+        return self.gate_s(day, zone) + 60 * self.results_after_minutes
+
+    def block_start(self, day: date) -> date:
+        """The first delivery day of the auction that covers `day`."""
+        return day
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnergyRules(Auction):
+    """The day-ahead energy auction, and how deviations from its result are settled."""
+
+    interval_minutes: int = 60
+    imbalance_minutes: int = 15
+    imbalance_pricing: Literal["single", "dual"] = "single"
+    export_allowed: bool = True
+    # A charge on top of imbalance, for straying from the set point by more than the wider tolerance.
+    deviation_floor_price: float | None = None
+    deviation_tolerance_share: float = 0.0
+    deviation_tolerance_mw: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Product(Auction):
+    """A capacity product: power held ready for the operator to call."""
+
+    name: str
+    direction: Direction
+    # Products with the same signal follow one instruction, so are never called against each other.
+    signal: str
+    # "continuous" is called all day by degrees; "event" rarely and in full.
+    call_pattern: Literal["continuous", "event"]
+    block_minutes: int = 60
+    hold_hours: float
+    deployed: float  # called energy over capacity-hours; each way for a symmetric product
+    # "none": only called energy is paid, and the offer's price is a price per MWh.
+    capacity_pay: Literal["cleared", "as_bid", "premium", "none"] = "cleared"
+    # "published" is the price series `<name>_activation`, which also decides on "as_bid" calls.
+    activation_pay: Literal["real_time", "published", "as_bid", "unpaid"] = "real_time"
+    mileage_paid: bool = False
+    penalty: Literal[
+        "no_pay", "failure_to_provide", "real_time_buyback", "availability", "non_delivery"
+    ] = "no_pay"
+    penalty_factor: float = 1.0
+    premium_per_mw_h: float = 0.0
+    strike_price: float = inf  # the most that called energy earns under a forward contract
+    # Local hours and weekdays (Monday is 0) in which the product is traded.
+    hours: tuple[int, ...] = tuple(range(24))
+    weekdays: tuple[int, ...] = tuple(range(7))
+    activation_series: str = ""  # where it is not `<name>_activation`
+
+    @property
+    def weekly(self) -> bool:
+        return self.block_minutes == WEEK_MINUTES
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """How a call moves the fleet's power: -1 for up, +1 for down."""
+        return {"up": (-1,), "down": (1,), "both": (-1, 1)}[self.direction]
+
+    @property
+    def activation_key(self) -> str:
+        return self.activation_series or f"{self.name}_activation"
+
+    def block_start(self, day: date) -> date:
+        return day - timedelta(day.weekday()) if self.weekly else day
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Everything that holds on one delivery day."""
+
+    zone: str
+    energy: EnergyRules
+    products: tuple[Product, ...]
+
+    def product(self, name: str) -> Product:
+        return {product.name: product for product in self.products}[name]
+
+
+@dataclass(frozen=True)
+class Route:
+    """A way into a market that narrows what may be sold."""
+
+    description: str
+    narrow: Callable[[Rules], Rules]
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Market:
+    """A market. `rules_on` gives the rules of a delivery day, as they change over the years."""
+
+    name: str
+    title: str
+    zone: str
+    currency: str
+    product_names: tuple[str, ...]  # all that it has ever traded
+    rules_on: Callable[[date], Rules]
+    country: str  # ISO 3166 code, for public holidays
+    example_location: str
+    routes: Mapping[str, Route] = field(default_factory=dict)
