@@ -1,0 +1,98 @@
+"""The price that applies to each quantity, and what stands in where the files have none."""
+
+from collections import Counter
+
+import numpy as np
+
+from markets.arrays import Bools, Floats, Ints
+from markets.bids import ENERGY
+from markets.prices import PriceBook
+from markets.rules import Product, Rules
+from settlement.statement import NEGLIGIBLE
+
+REAL_TIME = "real_time"
+# Swissgrid's dual prices: a margin per MWh, and then a tenth, against the balance group.
+DUAL_SHORT_MARGIN, DUAL_LONG_MARGIN, DUAL_SURCHARGE = 10.0, 5.0, 0.1
+
+
+def nonzero(quantity: Floats) -> Bools:
+    return np.abs(quantity) > NEGLIGIBLE
+
+
+class Pricing:
+    """Prices by interval. Only `needed` intervals must have one; the others may come back NaN."""
+
+    def __init__(self, book: PriceBook, edges_s: Ints) -> None:
+        self._book = book
+        self._edges_s = edges_s
+        self._means: dict[str, Floats] = {}
+        self._stand_ins: dict[str, Bools] = {}
+
+    def published(self, name: str) -> Floats:
+        if name not in self._means:
+            self._means[name] = self._book.mean(name, self._edges_s)
+        return self._means[name]
+
+    def required(self, name: str, needed: Bools) -> Floats:
+        price = self.published(name)
+        lacking = needed & np.isnan(price)
+        if lacking.any():
+            raise self._book.missing(name, self._edges_s[:-1][lacking], self._edges_s[1:][lacking])
+        return price
+
+    def notes(self) -> Counter[str]:
+        """Each stand-in that was used, with the minutes for which it was."""
+        minutes = np.diff(self._edges_s) // 60
+        return Counter({note: int(minutes[used].sum()) for note, used in self._stand_ins.items()})
+
+    def filled(self, price: Floats, needed: Bools, stand_in: Floats | float, note: str) -> Floats:
+        """`price`, with `stand_in` in its gaps."""
+        gaps = needed & np.isnan(price) & ~np.isnan(stand_in)
+        if not gaps.any():
+            return price
+        self._stand_ins[note] = self._stand_ins.get(note, gaps) | gaps
+        return np.where(gaps, stand_in, price)
+
+    def real_time(self, needed: Bools) -> Floats:
+        return self._or_day_ahead(self.published(REAL_TIME), needed, "real-time")
+
+    def activation(self, product: Product, needed: Bools) -> Floats:
+        """The published price of called energy."""
+        kind = f"{product.name} activation"
+        note = f"Real-time prices stood in for missing {kind} prices"
+        price = self.published(product.activation_key)
+        price = self.filled(price, needed, self.published(REAL_TIME), note)
+        return self._or_day_ahead(price, needed, kind)
+
+    def imbalance(self, rules: Rules, long_mwh: Floats) -> Floats:
+        """The price for a fleet that is long (took less than it bought) or short."""
+        needed, long = nonzero(long_mwh), long_mwh > 0
+        price = np.where(long, self.published("imbalance_long"), self.published("imbalance_short"))
+        if rules.energy.imbalance_pricing == "single":
+            price = np.where(np.isnan(price), self.published(REAL_TIME), price)
+            return self._or_day_ahead(price, needed, "real-time")
+        note = "Real-time prices stood in for missing dual imbalance prices"
+        price = self.filled(price, needed, self.published(REAL_TIME), note)
+        lacking = needed & np.isnan(price)
+        if not lacking.any():
+            return price
+        note = "The dual-price formula on day-ahead prices stood in for missing imbalance prices"
+        return self.filled(price, needed, self._dual_formula(rules, long, lacking), note)
+
+    def _dual_formula(self, rules: Rules, long: Bools, needed: Bools) -> Floats:
+        highest = lowest = self.required(ENERGY, needed)
+        for product in rules.products:
+            if product.direction == "up":
+                highest = np.fmax(highest, self.published(product.activation_key))
+            elif product.direction == "down":
+                lowest = np.fmin(lowest, self.published(product.activation_key))
+        bracket = np.where(long, lowest - DUAL_LONG_MARGIN, highest + DUAL_SHORT_MARGIN)
+        price: Floats = bracket + np.where(long, -1, 1) * DUAL_SURCHARGE * np.abs(bracket)
+        return price
+
+    def _or_day_ahead(self, price: Floats, needed: Bools, kind: str) -> Floats:
+        lacking = needed & np.isnan(price)
+        if not lacking.any():
+            return price
+        note = f"Day-ahead energy prices stood in for missing {kind} prices"
+        return self.filled(price, needed, self.required(ENERGY, lacking), note)

@@ -1,0 +1,133 @@
+"""What one capacity product earns and forfeits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markets.arrays import Bools, Floats
+from markets.bids import Bids
+from markets.rules import Product
+from settlement.grid import Grid, ratio
+from settlement.performance import ProductPerformance
+from settlement.pricing import Pricing, nonzero
+from settlement.statement import Entry, Line
+
+CAPACITY_UNIT = "MW-h"
+
+
+@dataclass(frozen=True)
+class ProductAccount:
+    """One product's day. Arrays are by settlement interval, which are the parts of `market`."""
+
+    product: Product
+    awards: Bids
+    sold_mw: Floats
+    done: ProductPerformance
+    grid: Grid
+    market: Grid
+    pricing: Pricing
+
+    @property
+    def activated_mwh(self) -> Floats:
+        """The called energy that is settled here, and so is no imbalance."""
+        if self.product.penalty == "non_delivery":
+            return self.done.called_mwh - self.done.undelivered_mwh
+        return self.done.called_mwh
+
+    def entries(self) -> list[Entry]:
+        capacity_price = self._capacity_price()
+        energy_price = self._activation_price()
+        name = self.product.name
+        entries = [
+            self._entry(name, "activation", -self.activated_mwh, "MWh", energy_price),
+            *self._mileage(),
+            *self._non_delivery(energy_price),
+        ]
+        if self.product.capacity_pay == "none":
+            return entries
+        sold = self.market.integral(self.sold_mw)
+        earned = self.market.integral(np.where(self.sold_mw != 0, self.sold_mw * capacity_price, 0))
+        missing = self.done.missing_mw * self.grid.hours
+        return [
+            Entry(self.market.edges_s, name, "capacity", sold, CAPACITY_UNIT, ratio(earned, sold)),
+            *entries,
+            self._entry(name, "penalty", -missing, CAPACITY_UNIT, self._forfeit(capacity_price)),
+        ]
+
+    def _entry(self, label: str, line: Line, quantity: Floats, unit: str, price: Floats) -> Entry:
+        return Entry(self.grid.edges_s, label, line, quantity, unit, price)
+
+    def _capacity_price(self) -> Floats:
+        product, sold = self.product, nonzero(self.sold_mw)
+        if product.capacity_pay == "cleared":
+            return self.pricing.required(product.name, sold)
+        if product.capacity_pay == "as_bid":
+            unpriced_mw = self._unpriced_mw()
+            published = self.pricing.required(product.name, nonzero(unpriced_mw))
+            return self._mean_offer(unpriced_mw, published)
+        premium = product.premium_per_mw_h if product.capacity_pay == "premium" else 0.0
+        return np.full(len(sold), premium)
+
+    def _activation_price(self) -> Floats:
+        product, called = self.product, nonzero(self.done.called_mwh)
+        if product.activation_pay == "unpaid":
+            return np.zeros(len(called))
+        if product.activation_pay == "real_time":
+            price = self.pricing.real_time(called)
+        elif product.activation_pay == "as_bid" and product.capacity_pay in ("none", "premium"):
+            # Only here is the offer's price one for energy.
+            unpriced_mw = self._unpriced_mw()
+            published = self.pricing.activation(product, called & nonzero(unpriced_mw))
+            price = self._mean_offer(unpriced_mw, published)
+        else:
+            price = self.pricing.activation(product, called)
+        return np.where(self.done.called_mwh < 0, np.minimum(price, product.strike_price), price)
+
+    def _unpriced_mw(self) -> Floats:
+        unpriced = self.awards.take(np.isnan(self.awards.price))
+        return unpriced.total_mw(self.product.name, self.grid.edges_s)
+
+    def _mean_offer(self, unpriced_mw: Floats, published: Floats) -> Floats:
+        """The accepted steps' mean price, with `published` for those that took any price."""
+        money = self.awards.quantity_mw * np.nan_to_num(self.awards.price)
+        offered = replace(self.awards, quantity_mw=money)
+        per_hour = offered.total_mw(self.product.name, self.grid.edges_s)
+        per_hour += np.where(nonzero(unpriced_mw), unpriced_mw * published, 0)
+        return ratio(per_hour, self.sold_mw)
+
+    def _forfeit(self, capacity_price: Floats) -> Floats:
+        """What a missing MW costs for an hour."""
+        product, price = self.product, capacity_price
+        real_time = f"{product.name}_real_time"
+        if product.penalty == "failure_to_provide":
+            price = np.fmax(price, self.pricing.published(real_time))
+        elif product.penalty == "real_time_buyback":
+            note = f"Day-ahead {product.name} prices stood in for missing real-time ones"
+            missing = nonzero(self.done.missing_mw)
+            price = self.pricing.filled(self.pricing.published(real_time), missing, price, note)
+        return product.penalty_factor * np.maximum(price, 0.0)
+
+    def _mileage(self) -> list[Entry]:
+        mileage_mw = self.done.accurate_mileage_mw
+        if not mileage_mw.any():
+            return []
+        label = f"{self.product.name}_mileage"
+        note = f"Zero stood in for missing {self.product.name} mileage prices"
+        price = self.pricing.filled(self.pricing.published(label), nonzero(mileage_mw), 0.0, note)
+        return [self._entry(label, "capacity", mileage_mw * (price != 0), "MW", price)]
+
+    def _non_delivery(self, own_price: Floats) -> list[Entry]:
+        """Undelivered energy earns nothing, and costs what the operator paid more to replace it."""
+        short_mwh = self.done.undelivered_mwh
+        if self.product.penalty != "non_delivery" or not short_mwh.any():
+            return []
+        dearer = np.sign(-short_mwh) * (self._marginal_price(nonzero(short_mwh)) - own_price)
+        price = self.product.penalty_factor * dearer.clip(0)
+        label = f"{self.product.name}_non_delivery"
+        return [self._entry(label, "penalty", -np.abs(short_mwh), "MWh", price)]
+
+    def _marginal_price(self, needed: Bools) -> Floats:
+        price = self.pricing.published(f"{self.product.name}_marginal")
+        mean_price = self.pricing.activation(self.product, needed & np.isnan(price))
+        note = f"Activation prices stood in for missing {self.product.name} marginal prices"
+        return self.pricing.filled(price, needed, mean_price, note)

@@ -1,0 +1,197 @@
+"""The statement: one row for each interval, product and line, in whole cents."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markets.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Line = Literal["energy", "capacity", "activation", "imbalance", "penalty", "wear"]
+LINES: tuple[Line, ...] = get_args(Line)
+ROUNDING = "rounding"
+NEGLIGIBLE = 1e-9  # MW or MWh: what floating point leaves of a difference that is really zero
+
+
+def to_cents(money: Floats) -> Ints:
+    """Round to the nearest cent, halves away from zero, as an invoice does."""
+    # The margin keeps a decimal half, such as 1.005, from falling short in binary.
+    cents: Ints = (np.sign(money) * np.floor(np.abs(money) * 100 + 0.5 + 1e-7)).astype(np.int64)
+    return cents
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One product's amounts on one line, by interval and before rounding."""
+
+    edges_s: Ints
+    product: str
+    line: Line
+    quantity: Floats
+    unit: str
+    price: Floats  # may be NaN where there is no quantity
+
+
+@dataclass(frozen=True)
+class CapacityRecord:
+    """Capacity sold, and the mean part of it that was missing, by market interval and product."""
+
+    start_s: Ints
+    end_s: Ints
+    product: NDArray[np.str_]
+    sold_mw: Floats
+    missing_mw: Floats
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    @staticmethod
+    def of(product: str, edges_s: Ints, sold_mw: Floats, missing_mw: Floats) -> "CapacityRecord":
+        sold = np.flatnonzero(sold_mw > NEGLIGIBLE)
+        names = np.full(len(sold), product)
+        return CapacityRecord(
+            edges_s[sold], edges_s[sold + 1], names, sold_mw[sold], missing_mw[sold]
+        )
+
+    @staticmethod
+    def joined(parts: Sequence["CapacityRecord"]) -> "CapacityRecord":
+        parts = parts or [CapacityRecord.of("", np.zeros(1, np.int64), np.empty(0), np.empty(0))]
+        return CapacityRecord(*(_column(parts, field.name) for field in fields(CapacityRecord)))
+
+    def share_there(self, tolerance: float = 0.01) -> float | None:
+        """The share of rows on which at most `tolerance` of the award was missing, if any sold."""
+        if not len(self):
+            return None
+        return float(np.mean(self.missing_mw <= tolerance * self.sold_mw + NEGLIGIBLE))
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Rows whose amount is quantity times price, to the nearest cent.
+
+    Amounts are positive when received, so a quantity is negative when it is bought, missing or
+    worn. What a day's rounding leaves over on a line goes into a row of the product `rounding`.
+    """
+
+    start_s: Ints
+    end_s: Ints
+    product: NDArray[np.str_]
+    line: NDArray[np.str_]
+    quantity: Floats
+    unit: NDArray[np.str_]
+    price: Floats
+    amount_cents: Ints
+    capacity: CapacityRecord
+    notes: Counter[str]  # what stood in for a missing price, and for how many minutes
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    @staticmethod
+    def of(
+        entries: Sequence[Entry], capacity: CapacityRecord, notes: Counter[str], currency: str
+    ) -> "Statement":
+        """The rows of one day that have a quantity, by start and then in the order given."""
+        entries = [*entries, *_rounding(entries, currency)]
+        entry = np.repeat(np.arange(len(entries)), [len(each.quantity) for each in entries])
+        no_times = np.empty(0, np.int64)
+        start_s = np.concatenate([no_times, *(each.edges_s[:-1] for each in entries)])
+        end_s = np.concatenate([no_times, *(each.edges_s[1:] for each in entries)])
+        quantity = np.concatenate([np.empty(0), *(each.quantity for each in entries)])
+        price = np.concatenate([np.empty(0), *(each.price for each in entries)])
+        rows = np.flatnonzero(np.abs(quantity) > NEGLIGIBLE)
+        rows = rows[np.argsort(start_s[rows], kind="stable")]
+
+        def labels(name: str) -> NDArray[np.str_]:
+            return np.array([getattr(each, name) for each in entries], np.str_)[entry[rows]]
+
+        return Statement(
+            start_s=start_s[rows],
+            end_s=end_s[rows],
+            product=labels("product"),
+            line=labels("line"),
+            quantity=quantity[rows],
+            unit=labels("unit"),
+            price=price[rows],
+            amount_cents=to_cents(quantity[rows] * price[rows]),
+            capacity=capacity,
+            notes=notes,
+        )
+
+    @staticmethod
+    def joined(parts: Sequence["Statement"]) -> "Statement":
+        """The parts' rows one after the other, with their notes added up."""
+        if not parts:
+            return Statement.of([], CapacityRecord.joined([]), Counter(), "")
+        notes: Counter[str] = Counter()
+        for part in parts:
+            notes.update(part.notes)
+        names = (field.name for field in fields(Statement))
+        return Statement(
+            **{name: _column(parts, name) for name in names if name not in ("capacity", "notes")},
+            capacity=CapacityRecord.joined([part.capacity for part in parts]),
+            notes=notes,
+        )
+
+    def cash_cents(self) -> dict[str, int]:
+        return {line: int(self.amount_cents[self.line == line].sum()) for line in LINES}
+
+    def cash(self) -> dict[str, float]:
+        """Money by line. All six are there, and add up to `net`."""
+        return {line: cents / 100 for line, cents in self.cash_cents().items()}
+
+    @property
+    def net(self) -> float:
+        return int(self.amount_cents.sum()) / 100
+
+    def note_sentences(self) -> list[str]:
+        """The notes as a summary shows them, each with its hours."""
+        return [
+            f"{note} ({round(minutes / 60, 2):,g} h)."
+            for note, minutes in sorted(self.notes.items())
+        ]
+
+    def frame(self, zone: str) -> "pd.DataFrame":
+        """The table of `statement.csv`, with local times and amounts in whole currency units."""
+        import pandas as pd
+
+        def local_times(times_s: Ints) -> "pd.DatetimeIndex":
+            return pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
+
+        return pd.DataFrame(
+            {
+                "start": local_times(self.start_s),
+                "end": local_times(self.end_s),
+                "product": self.product,
+                "line": self.line,
+                "quantity": self.quantity.round(12),
+                "unit": self.unit,
+                "price": self.price.round(9) + 0.0,
+                "amount": self.amount_cents / 100,
+            }
+        )
+
+
+def _column(parts: Sequence[object], name: str) -> Any:
+    return np.concatenate([getattr(part, name) for part in parts])
+
+
+def _rounding(entries: Sequence[Entry], currency: str) -> list[Entry]:
+    """What rounding row by row loses on each line. A few cars earn less than a cent a row."""
+    roundings = []
+    for line in LINES:
+        own = [entry for entry in entries if entry.line == line]
+        if not own:
+            continue
+        quantity = _column(own, "quantity")
+        money = (quantity * _column(own, "price"))[np.abs(quantity) > NEGLIGIBLE]
+        left_cents = to_cents(money.sum(keepdims=True)) - to_cents(money).sum()
+        span_s = own[0].edges_s[[0, -1]]
+        roundings.append(Entry(span_s, ROUNDING, line, left_cents / 100, currency, np.ones(1)))
+    return roundings
