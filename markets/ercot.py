@@ -2,70 +2,138 @@
 
 from dataclasses import replace
 from datetime import date, time
-from typing import Literal
 
-from markets.rules import Direction, EnergyRules, Market, Product, Route, Rules
+from markets.rules import EnergyRules, Market, Product, Route, Rules, amended, cite
 
 ZONE = "America/Chicago"
+LOWER_CAP_FROM = date(2022, 1, 1)
 FOUR_HOUR_NON_SPIN_FROM = date(2022, 12, 9)
 ECRS_FROM = date(2023, 6, 10)
 CO_OPTIMISED_FROM = date(2025, 12, 5)
 
+PROTOCOLS = "ERCOT Nodal Protocols, section 6"
+STORAGE = "ERCOT on batteries under RTC+B"
+ADER = "ERCOT ADER governing document"
+INTERFACE = "ERCOT interface specification"
+RECORDING = "ERCOT deployed regulation, 10 to 16 November 2025"
+DAY_AHEAD = "ERCOT-knowledge (third party)"
+BID_CHECKS = "ercot-ews-check (third party)"
+HISTORY = "erw (third party)"
+_KNOWLEDGE = "github.com/Thinh-nguyen-03/ERCOT-knowledge"
+REFERENCES = {
+    PROTOCOLS: f"2026 text, as copied in {_KNOWLEDGE}, sources/text/np-06.txt",
+    STORAGE: f"as copied in {_KNOWLEDGE}, sources/text/ercot-rtcb-battery.txt",
+    ADER: f"as copied in {_KNOWLEDGE}, sources/text/ercot-ader-governing.txt",
+    INTERFACE: "github.com/ercot/api-specs, ews/",
+    RECORDING: "measured on the files in github.com/terencetaothucb/ERCOT-DataCrawler",
+    DAY_AHEAD: f"{_KNOWLEDGE}, content/topics/dam.md",
+    BID_CHECKS: "github.com/wattness/ercot-ews-check, src/ercot_ews_check/market_rules.py",
+    HISTORY: "github.com/SamuelEnrique/erw, docs/methods/",
+}
 
-def _service(
-    day: date,
-    name: str,
-    direction: Direction,
-    call_pattern: Literal["continuous", "event"],
-    hold_hours: float,
-    deployed: float,
-) -> Product:
-    return Product(
-        name=name,
-        direction=direction,
-        signal="regulation" if call_pattern == "continuous" else name,
-        call_pattern=call_pattern,
-        hold_hours=hold_hours,
-        deployed=deployed,
-        gate_time=time(10),
-        currency="USD",
-        min_mw=0.1,
-        step_mw=0.1,
-        price_floor=0.0,
-        price_cap=5000.0,
-        max_steps=5,
-        penalty="real_time_buyback" if day >= CO_OPTIMISED_FROM else "failure_to_provide",
-    )
+_ENERGY = EnergyRules(
+    gate_time=time(10),
+    currency="USD",
+    min_mw=0.1,  # storage curves are exempt from the 1 MW minimum, which leaves one step
+    step_mw=0.1,
+    price_floor=-250.0,
+    price_cap=5000.0,
+    typical_volume_mw=50_000.0,
+    deviation_floor_price=20.0,
+    deviation_tolerance_share=0.03,
+    deviation_tolerance_mw=3.0,
+    sources=cite(DAY_AHEAD, "gate_days_before", "gate_time", "interval_minutes")
+    | cite(DAY_AHEAD, "imbalance_minutes")
+    | cite(BID_CHECKS, "currency", "min_mw", "step_mw", "price_floor", "price_cap")
+    | cite(INTERFACE, "price_tick", "max_steps")
+    | cite(PROTOCOLS, "imbalance_pricing"),
+)
+_DEVIATION = cite(
+    PROTOCOLS, "deviation_floor_price", "deviation_tolerance_share", "deviation_tolerance_mw"
+)
+
+_RRS = Product(
+    name="rrs",
+    direction="up",
+    signal="rrs",
+    call_pattern="event",
+    hold_hours=1.0,
+    deployed=0.001,
+    persistence=0.0,
+    gate_time=time(10),
+    currency="USD",
+    min_mw=0.1,
+    step_mw=0.1,
+    price_floor=0.0,
+    price_cap=5000.0,
+    max_steps=5,
+    typical_volume_mw=3000.0,
+    penalty="failure_to_provide",
+    sources=cite(DAY_AHEAD, "gate_days_before", "gate_time", "block_minutes", "capacity_pay")
+    | cite(BID_CHECKS, "currency", "min_mw", "step_mw", "price_floor", "price_cap")
+    | cite(INTERFACE, "price_tick", "max_steps"),
+)
+_REGULATION = replace(_RRS, signal="regulation", call_pattern="continuous")
+_REG_UP = amended(
+    replace(_REGULATION, name="reg_up"),
+    RECORDING,
+    deployed=0.166,
+    persistence=0.57,
+    mileage_per_hour=4.4,
+    typical_volume_mw=475.0,
+)
+_REG_DOWN = amended(
+    replace(_REGULATION, name="reg_down", direction="down"),
+    RECORDING,
+    deployed=0.215,
+    persistence=0.57,
+    mileage_per_hour=5.9,
+    typical_volume_mw=395.0,
+)
+_ECRS = amended(
+    replace(
+        _RRS, name="ecrs", signal="ecrs", deployed=0.003, persistence=0.5, typical_volume_mw=1500.0
+    ),
+    HISTORY,
+    hold_hours=2.0,
+)
+_NON_SPIN = replace(_RRS, name="non_spin", signal="non_spin", deployed=0.005, persistence=0.75)
+_CO_OPTIMISED_HOLD_HOURS = {
+    "reg_up": 0.5,
+    "reg_down": 0.5,
+    "rrs": 0.5,
+    "ecrs": 1.0,
+    "non_spin": 4.0,
+}
+
+
+def _co_optimised(product: Product) -> Product:
+    product = amended(product, STORAGE, hold_hours=_CO_OPTIMISED_HOLD_HOURS[product.name])
+    # The text of the buy-back was seen for regulation only.
+    source = PROTOCOLS if product.signal == "regulation" else ""
+    return amended(product, source, penalty="real_time_buyback", penalty_factor=1.0)
 
 
 def rules_on(day: date) -> Rules:
-    short_hold_hours = 0.5 if day >= CO_OPTIMISED_FROM else 1.0
-    products = [
-        _service(day, "reg_up", "up", "continuous", short_hold_hours, 0.166),
-        _service(day, "reg_down", "down", "continuous", short_hold_hours, 0.215),
-        _service(day, "rrs", "up", "event", short_hold_hours, 0.0),
-    ]
+    energy = _ENERGY
+    products = [_REG_UP, _REG_DOWN, _RRS]
     if day >= ECRS_FROM:
-        products.append(_service(day, "ecrs", "up", "event", 2 * short_hold_hours, 0.0))
-    non_spin_hours = 4.0 if day >= FOUR_HOUR_NON_SPIN_FROM else 1.0
-    products.append(_service(day, "non_spin", "up", "event", non_spin_hours, 0.0))
-    energy = EnergyRules(
-        gate_time=time(10),
-        currency="USD",
-        min_mw=0.1,
-        step_mw=0.1,
-        price_floor=-250.0,
-        price_cap=5000.0,
-        deviation_floor_price=20.0,
-        deviation_tolerance_share=0.03,
-        deviation_tolerance_mw=3.0,
-    )
+        products.append(_ECRS)
+    four_hours = day >= FOUR_HOUR_NON_SPIN_FROM
+    products.append(amended(_NON_SPIN, HISTORY, hold_hours=4.0) if four_hours else _NON_SPIN)
+    if day < LOWER_CAP_FROM:
+        energy = amended(energy, "", price_cap=9000.0)
+        products = [amended(product, "", price_cap=9000.0) for product in products]
+    if day >= CO_OPTIMISED_FROM:
+        energy = replace(energy, sources={**energy.sources, **_DEVIATION})
+        products = [_co_optimised(product) for product in products]
     return Rules(ZONE, energy, tuple(products))
 
 
 def _ader(rules: Rules) -> Rules:
-    products = tuple(p for p in rules.products if p.name in ("ecrs", "non_spin"))
-    return replace(rules, energy=replace(rules.energy, export_allowed=False), products=products)
+    # One scheduling entity may hold 90% of the pilot's 100 MW of each service.
+    products = tuple(amended(product, ADER, max_mw=90.0) for product in rules.products)
+    return Rules(ZONE, amended(rules.energy, ADER, export_allowed=False), products)
 
 
 MARKET = Market(
@@ -77,5 +145,14 @@ MARKET = Market(
     rules_on=rules_on,
     country="US",
     example_location="LZ_HOUSTON",
-    routes={"ader": Route("The ADER pilot: net load, with ECRS and Non-Spin only", _ader)},
+    routes={
+        "ader": Route(
+            "The ADER pilot: net load, with ECRS and Non-Spin only, up to 90 MW of each",
+            _ader,
+            ADER,
+            ("ecrs", "non_spin"),
+        )
+    },
+    changes=(LOWER_CAP_FROM, FOUR_HOUR_NON_SPIN_FROM, ECRS_FROM, CO_OPTIMISED_FROM),
+    references=REFERENCES,
 )

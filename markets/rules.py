@@ -1,14 +1,31 @@
 """The types in which a market's rules are written."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
 from math import inf
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 from markets.clock import WEEK_MINUTES, instant_s
 
 Direction = Literal["up", "down", "both"]
+SCENARIO = "the scenario"  # the source of a figure that the user set
+GATE_FIELDS = ("gate_days_before", "gate_days_by_weekday", "gate_time")
+
+
+def cite(source: str, *fields: str) -> dict[str, str]:
+    """Entries for `sources`, to be joined with `|`."""
+    return dict.fromkeys(fields, source)
+
+
+@dataclass(frozen=True)
+class Gate:
+    """When one of a product's auctions closes, where it has both weekly and daily ones."""
+
+    days_before: int
+    time: time
+    days_by_weekday: tuple[int, ...] = ()
+    source: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +36,7 @@ class Auction:
     """
 
     gate_days_before: int = 1  # counted from the first day of the block
+    gate_days_by_weekday: tuple[int, ...] = ()  # where given, replaces it; by delivery day
     gate_time: time
     results_after_minutes: int = 210  # from the gate until prices and awards are known
     currency: str
@@ -35,7 +53,9 @@ class Auction:
     def gate_s(self, day: date, zone: str) -> int:
         """When bids close for delivery on `day`."""
         first_day = self.block_start(day)
-        return instant_s(first_day - timedelta(self.gate_days_before), zone, self.gate_time)
+        by_weekday = self.gate_days_by_weekday
+        days_before = by_weekday[first_day.weekday()] if by_weekday else self.gate_days_before
+        return instant_s(first_day - timedelta(days_before), zone, self.gate_time)
 
     def published_s(self, day: date, zone: str) -> int:
         """When the results for delivery on `day` are known."""
@@ -46,6 +66,9 @@ class Auction:
         return day
 
 
+AnyAuction = TypeVar("AnyAuction", bound=Auction)
+
+
 @dataclass(frozen=True, kw_only=True)
 class EnergyRules(Auction):
     """The day-ahead energy auction, and how deviations from its result are settled."""
@@ -54,7 +77,7 @@ class EnergyRules(Auction):
     imbalance_minutes: int = 15
     imbalance_pricing: Literal["single", "dual"] = "single"
     export_allowed: bool = True
-    # A charge on top of imbalance, for straying from the set point by more than the wider tolerance.
+    # A charge on top of imbalance, for straying from the set point beyond the wider tolerance.
     deviation_floor_price: float | None = None
     deviation_tolerance_share: float = 0.0
     deviation_tolerance_mw: float = 0.0
@@ -88,6 +111,26 @@ class Product(Auction):
     hours: tuple[int, ...] = tuple(range(24))
     weekdays: tuple[int, ...] = tuple(range(7))
     activation_series: str = ""  # where it is not `<name>_activation`
+    # Like `deployed`, these two describe the calls where there is no recording.
+    persistence: float = 0.57  # correlation between one quarter-hour's call and the next
+    mileage_per_hour: float = 0.0  # MW moved per MW held
+    weekly_gate: Gate | None = None
+    daily_gate: Gate | None = None
+
+    def in_blocks(self, block_minutes: int) -> "Product":
+        """The product in blocks of this length, with the gate of the auction that sells them."""
+        gate = self.weekly_gate if block_minutes == WEEK_MINUTES else self.daily_gate
+        if gate is None:
+            return replace(self, block_minutes=block_minutes)
+        sources = {key: text for key, text in self.sources.items() if key not in GATE_FIELDS}
+        return replace(
+            self,
+            block_minutes=block_minutes,
+            gate_days_before=gate.days_before,
+            gate_days_by_weekday=gate.days_by_weekday,
+            gate_time=gate.time,
+            sources=sources | (cite(gate.source, *GATE_FIELDS) if gate.source else {}),
+        )
 
     @property
     def weekly(self) -> bool:
@@ -125,6 +168,7 @@ class Route:
     description: str
     narrow: Callable[[Rules], Rules]
     source: str = ""
+    products: tuple[str, ...] | None = None  # all that it may sell; None is all the market has
 
 
 @dataclass(frozen=True)
@@ -140,3 +184,11 @@ class Market:
     country: str  # ISO 3166 code, for public holidays
     example_location: str
     routes: Mapping[str, Route] = field(default_factory=dict)
+    changes: tuple[date, ...] = ()  # the delivery days on which a rule changed, in order
+    references: Mapping[str, str] = field(default_factory=dict)  # where each source can be read
+
+
+def amended(rules: AnyAuction, source: str, **figures: Any) -> AnyAuction:
+    """`rules` with other figures, which come from `source`; "" leaves them unverified."""
+    kept = {key: text for key, text in rules.sources.items() if key not in figures}
+    return replace(rules, **figures, sources=kept | (cite(source, *figures) if source else {}))

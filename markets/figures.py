@@ -1,0 +1,186 @@
+"""The figures of a rule that a scenario may set: their names in words, and their valid values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from datetime import time
+from math import inf, isfinite
+from numbers import Real
+from typing import get_args, get_type_hints
+
+from markets.clock import WEEK_MINUTES
+from markets.rules import EnergyRules, Product
+
+DAY_MINUTES = 24 * 60
+
+
+@dataclass(frozen=True)
+class Values:
+    """What a figure may be. `parse` gives the value as the rules hold it, or raises ValueError."""
+
+    expected: str
+    parse: Callable[[object], object]
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    values: Values
+
+
+def _real(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError
+    return float(value)
+
+
+def _number(expected: str, low: float = -inf, high: float = inf, *, limit: bool = False) -> Values:
+    """A number in a range. Only a `limit` may be infinite, which lifts it."""
+
+    def parse(value: object) -> float:
+        number = _real(value)
+        if not low <= number <= high or not (limit or isfinite(number)):
+            raise ValueError
+        return number
+
+    return Values(expected, parse)
+
+
+def _whole(low: int, high: int) -> Values:
+    def parse(value: object) -> int:
+        number = _real(value)
+        if not (low <= number <= high and number.is_integer()):
+            raise ValueError
+        return int(number)
+
+    return Values(f"a whole number from {low} to {high}", parse)
+
+
+def _one_of(*options: object) -> Values:
+    def parse(value: object) -> object:
+        return options[options.index(value.lower() if isinstance(value, str) else value)]
+
+    return Values("one of " + ", ".join(map(str, options)), parse)
+
+
+def _literal(owner: type, field: str) -> Values:
+    return _one_of(*get_args(get_type_hints(owner)[field]))
+
+
+def _list(each: Values, expected: str, lengths: range) -> Values:
+    def parse(value: object) -> tuple[object, ...]:
+        if not isinstance(value, list | tuple) or len(value) not in lengths:
+            raise ValueError
+        return tuple(each.parse(item) for item in value)
+
+    return Values(expected, parse)
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError
+    return value
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError
+    return value.strip()
+
+
+def _currency(value: object) -> str:
+    code = _text(value).upper()
+    if len(code) != 3 or not code.isalpha():
+        raise ValueError
+    return code
+
+
+def _clock(value: object) -> time:
+    if not isinstance(value, time):
+        text = _text(value)
+        value = time.fromisoformat(text if text[1:2] != ":" else f"0{text}")
+    if value.tzinfo is not None:
+        raise ValueError
+    return value
+
+
+def _block(value: object) -> int:
+    words = {"week": WEEK_MINUTES, "day": DAY_MINUTES}
+    minutes = words.get(value.lower(), 0) if isinstance(value, str) else _real(value)
+    hours_of_a_day = minutes > 0 and minutes % 60 == 0 and DAY_MINUTES % minutes == 0
+    if not (hours_of_a_day or minutes in (15, 30, WEEK_MINUTES)):
+        raise ValueError
+    return int(minutes)
+
+
+def _price_or_none(value: object) -> object:
+    return None if value in (None, "none") else _AMOUNT.parse(value)
+
+
+_AMOUNT = _number("a number, 0 or more", 0)
+_SIZE = _number("a number above 0, or inf for no limit", 1e-9, limit=True)
+_SHARE = _number("a share from 0 to 1, such as 0.15 for 15%", 0, 1)
+_FLAG = Values("true or false", _flag)
+_NAME = Values("a name", _text)
+_DAYS = _whole(1, 366)
+_FLOOR = _number("a number, or -inf for no limit", high=1e12, limit=True)
+_CAP = _number("a number, or inf for no limit", low=-1e12, limit=True)
+
+FIGURES = {
+    "gate_days_before": Figure("days from gate to delivery", _DAYS),
+    "gate_days_by_weekday": Figure(
+        "days from gate to delivery, Monday to Sunday",
+        _list(_DAYS, "seven whole numbers of days, for Monday to Sunday", range(7, 8)),
+    ),
+    "gate_time": Figure("gate time", Values('a local time such as "10:00"', _clock)),
+    "results_after_minutes": Figure("minutes from gate to results", _whole(0, WEEK_MINUTES)),
+    "currency": Figure("currency", Values("a three-letter code such as EUR", _currency)),
+    "min_mw": Figure("minimum size", _AMOUNT),
+    "step_mw": Figure("size step", _AMOUNT),
+    "max_mw": Figure("maximum size", _SIZE),
+    "price_floor": Figure("price floor", _FLOOR),
+    "price_cap": Figure("price cap", _CAP),
+    "price_tick": Figure("price tick", _number("a number above 0", 1e-9)),
+    "max_steps": Figure("steps in a curve", _whole(1, 1000)),
+    "typical_volume_mw": Figure("size of the market", _SIZE),
+    "interval_minutes": Figure("day-ahead interval", _one_of(15, 30, 60)),
+    "imbalance_minutes": Figure("imbalance interval", _one_of(5, 15, 30, 60)),
+    "imbalance_pricing": Figure("imbalance pricing", _literal(EnergyRules, "imbalance_pricing")),
+    "export_allowed": Figure("export allowed", _FLAG),
+    "deviation_floor_price": Figure(
+        "deviation charge", Values('a price, 0 or more, or "none"', _price_or_none)
+    ),
+    "deviation_tolerance_share": Figure("deviation tolerance as a share", _SHARE),
+    "deviation_tolerance_mw": Figure("deviation tolerance in MW", _AMOUNT),
+    "direction": Figure("direction", _literal(Product, "direction")),
+    "signal": Figure("signal", _NAME),
+    "call_pattern": Figure("pattern of calls", _literal(Product, "call_pattern")),
+    "block_minutes": Figure(
+        "block length",
+        Values('15, 30, the minutes in whole hours that divide a day, or "week"', _block),
+    ),
+    "hold_hours": Figure("holding time", _number("hours from 0 to 168", 0, 168)),
+    "deployed": Figure("share called", _SHARE),
+    "persistence": Figure("persistence of calls", _number("a number from 0 to 0.95", 0, 0.95)),
+    "mileage_per_hour": Figure("mileage", _AMOUNT),
+    "capacity_pay": Figure("pay for capacity", _literal(Product, "capacity_pay")),
+    "activation_pay": Figure("pay for called energy", _literal(Product, "activation_pay")),
+    "activation_series": Figure("price series of called energy", _NAME),
+    "mileage_paid": Figure("mileage paid", _FLAG),
+    "penalty": Figure("penalty", _literal(Product, "penalty")),
+    "penalty_factor": Figure("penalty factor", _AMOUNT),
+    "premium_per_mw_h": Figure("premium", _AMOUNT),
+    "strike_price": Figure("strike price", _CAP),
+    "hours": Figure(
+        "hours traded", _list(_whole(0, 23), "a list of hours from 0 to 23", range(1, 25))
+    ),
+    "weekdays": Figure(
+        "weekdays traded",
+        _list(_whole(0, 6), "a list of weekdays from 0 (Monday) to 6", range(1, 8)),
+    ),
+}
+
+
+def figures_of(owner: type[EnergyRules] | type[Product]) -> list[str]:
+    """The keys that a scenario may set for energy, or for a product."""
+    own = {field.name for field in fields(owner)}
+    return [key for key in FIGURES if key in own]

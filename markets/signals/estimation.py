@@ -1,0 +1,98 @@
+"""Statistics estimated from as much of a recording as was known at some time."""
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.clock import HOUR_S, hour_of_day
+from markets.rules import Product
+from markets.signals.recording import Signal
+from markets.signals.statistics import SIZES, SignalStatistics
+
+QUARTER_S = HOUR_S // 4
+# Recorded hours needed for an estimate. Rare calls need longer to show themselves.
+ENOUGH_HOURS = {"continuous": 12, "event": 6 * 24}
+# An hour of the day seen on fewer than three days takes the mean of all hours.
+_OWN_HOUR_S = 2.5 * HOUR_S
+MOST_PERSISTENCE = 0.95
+
+
+class Estimator:
+    """A recording summed by the hour, so that estimating from any beginning of it is cheap."""
+
+    def __init__(self, signal: Signal, zone: str) -> None:
+        first_s, last_s = signal.start_s[0] // HOUR_S * HOUR_S, signal.end_s[-1]
+        self._edges_s = np.arange(first_s, last_s + HOUR_S, HOUR_S)
+        self._hour = hour_of_day(self._edges_s[:-1], zone)
+        quarters = signal.totals(np.arange(first_s, self._edges_s[-1] + 1, QUARTER_S))
+        recorded_s, _, _, up_mileage, down_mileage = quarters.reshape(5, -1, 4).sum(axis=2)
+        self._hourly = np.column_stack(
+            [recorded_s, up_mileage, down_mileage, *_seconds_at_sizes(signal, self._edges_s)]
+        )
+        self._quarter_seen = quarters[0] >= QUARTER_S / 2
+        self._quarter_level = (quarters[1] - quarters[2]) / quarters[0].clip(1)
+        self._latest: dict[tuple[str, str, bool], tuple[int, SignalStatistics | None]] = {}
+
+    def statistics(self, product: Product, known_until_s: int | None) -> SignalStatistics | None:
+        """From the whole hours recorded by then; None if they are too few."""
+        count = len(self._hour)
+        if known_until_s is not None:
+            count = int(np.searchsorted(self._edges_s[1:], known_until_s, side="right"))
+        key = (product.direction, product.call_pattern, known_until_s is None)
+        if key not in self._latest or self._latest[key][0] != count:
+            self._latest[key] = count, self._estimate(product, count)
+        return self._latest[key][1]
+
+    def _estimate(self, product: Product, count: int) -> SignalStatistics | None:
+        by_hour = np.column_stack(
+            [np.bincount(self._hour[:count], column, 24) for column in self._hourly[:count].T]
+        )
+        pooled = by_hour.sum(axis=0)
+        if pooled[0] < ENOUGH_HOURS[product.call_pattern] * HOUR_S:
+            return None
+        by_hour[by_hour[:, 0] < _OWN_HOUR_S] = pooled
+        rates = by_hour / by_hour[:, :1]
+        up, down = np.split(rates[:, 3:], 2, axis=1)
+        persistence = self._persistence(count, (up - down) @ SIZES)
+        has_up, has_down = product.direction != "down", product.direction != "up"
+        mileage_per_hour = HOUR_S * (rates[:, 1] * has_up + rates[:, 2] * has_down)
+        return SignalStatistics.of_sides(
+            up * has_up, down * has_down, mileage_per_hour, persistence, synthetic=False
+        )
+
+    def _persistence(self, count: int, mean_by_hour: Floats) -> float:
+        """Of the level about its hour's mean, since the histograms already hold that pattern."""
+        level = self._quarter_level[: 4 * count] - mean_by_hour[self._hour[:count]].repeat(4)
+        seen = self._quarter_seen[: 4 * count]
+        pairs = seen[1:] & seen[:-1]
+        earlier, later = level[:-1][pairs], level[1:][pairs]
+        spread = np.sqrt((earlier**2).sum() * (later**2).sum())
+        if spread < 1e-12:
+            return 0.0
+        return float(np.clip((earlier * later).sum() / spread, 0, MOST_PERSISTENCE))
+
+
+def _seconds_at_sizes(signal: Signal, edges_s: Ints) -> list[Floats]:
+    """For up and for down, the seconds that each hour spent at each of `SIZES`."""
+    # Cut rows at the hours. A row called both ways spent part of its time on each side.
+    first = (signal.start_s - edges_s[0]) // HOUR_S
+    spanned = (signal.end_s - 1 - edges_s[0]) // HOUR_S - first + 1
+    row = np.repeat(np.arange(len(signal)), spanned)
+    hour = first[row] + np.arange(len(row)) - (np.cumsum(spanned) - spanned)[row]
+    piece_s = np.minimum(signal.end_s[row], edges_s[hour + 1]) - np.maximum(
+        signal.start_s[row], edges_s[hour]
+    )
+    size = (signal.up + signal.down)[row]
+    # Each size is shared between its two neighbours on the grid, which keeps the mean exact.
+    width = len(SIZES) + 1
+    position = np.interp(size, np.r_[0.0, SIZES], np.arange(width))
+    lower = np.minimum(position.astype(np.int64), width - 2)
+    cell, upper_part = hour * width + lower, position - lower
+    cells = (len(edges_s) - 1) * width
+    sides = []
+    for called in (signal.up, signal.down):
+        side_s = piece_s * called[row] / np.maximum(size, 1e-300)
+        seconds = np.bincount(cell, side_s * (1 - upper_part), cells) + np.bincount(
+            cell + 1, side_s * upper_part, cells
+        )
+        sides.append(seconds.reshape(-1, width)[:, 1:].astype(np.float64))
+    return sides

@@ -1,0 +1,248 @@
+"""The one place that bids ask for statistics, and back-tests for calls."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.clock import HOUR_S, hour_of_day, local
+from markets.errors import InputError
+from markets.rules import SCENARIO, Product
+from markets.signals import generator
+from markets.signals.estimation import ENOUGH_HOURS, QUARTER_S, Estimator
+from markets.signals.recording import Signal
+from markets.signals.statistics import SIZES, SignalStatistics, documented
+
+Sides = tuple[Floats, Floats]  # up, then down
+
+
+@dataclass(frozen=True)
+class Calls:
+    """By product, the mean share called in each step, and the MW moved in it per MW held.
+
+    Every product has all three. A step has both up and down where the signal turned within it.
+    """
+
+    up: Mapping[str, Floats]
+    down: Mapping[str, Floats]
+    mileage: Mapping[str, Floats]
+
+
+class SignalSource:
+    """Calls and their statistics: recorded where a recording exists, and generated elsewhere.
+
+    `recordings` are keyed by a product's name or, failing that, its `signal`. In mode "mean"
+    nothing is random or replayed: each quarter-hour has exactly the mean call.
+    """
+
+    def __init__(
+        self,
+        zone: str,
+        recordings: Mapping[str, Signal] | None = None,
+        seed: int = 0,
+        mode: Literal["auto", "mean"] = "auto",
+    ) -> None:
+        if mode not in ("auto", "mean"):
+            raise InputError(f'The signal mode is {mode!r}; it must be "auto" or "mean".')
+        self.zone = zone
+        self.recordings = dict(recordings or {})
+        self.seed = seed
+        self.mode = mode
+        self._estimators: dict[str, Estimator] = {}
+
+    def statistics(self, product: Product, known_until_s: int | None = None) -> SignalStatistics:
+        """From what was recorded by `known_until_s` (None is all of it), or else as documented.
+
+        Nothing later is ever used, even from a recording of another year. The scenario's figures
+        win over a recording.
+        """
+        estimate = self._estimate(product, known_until_s)
+        if estimate is None:
+            return documented(product)
+        if _from_scenario(product, "deployed"):
+            estimate = replace(estimate, histogram=documented(product).histogram, synthetic=True)
+        if _from_scenario(product, "mileage_per_hour"):
+            estimate = replace(estimate, mileage_per_hour=np.full(24, product.mileage_per_hour))
+        if _from_scenario(product, "persistence"):
+            estimate = replace(estimate, persistence=product.persistence)
+        return estimate
+
+    def calls(self, products: Sequence[Product], edges_s: Ints) -> Calls:
+        """What the operator calls in each step between `edges_s`."""
+        up, down, mileage = {}, {}, {}
+        quarters = np.arange(edges_s[0] // QUARTER_S, (edges_s[-1] - 1) // QUARTER_S + 1)
+        hours = hour_of_day(quarters * QUARTER_S, self.zone)
+        for signal in dict.fromkeys(product.signal for product in products):
+            followers = [product for product in products if product.signal == signal]
+            statistics = [self.statistics(product) for product in followers]
+            persistence = max(each.persistence for each in statistics)
+            for product, each, sides in zip(
+                followers, statistics, _compatible(statistics), strict=True
+            ):
+                if self.mode == "mean":
+                    called = _even(sides, hours, edges_s)
+                else:
+                    called = self._generated(followers[0], persistence, sides, hours, edges_s)
+                moved = _mileage(each.mileage_per_hour[hours], edges_s)
+                name = product.name
+                up[name], down[name], mileage[name] = self._replayed(
+                    product, called, moved, edges_s
+                )
+        return Calls(up, down, mileage)
+
+    def notes(
+        self, products: Sequence[Product], start_s: int, end_s: int, *, foresight: bool = False
+    ) -> list[str]:
+        """What was recorded, generated or assumed between two times, for a run's summary.
+
+        `foresight` says that bids were given the statistics of whole recordings.
+        """
+        groups: dict[tuple[str, str], list[Product]] = {}
+        for product in products:
+            story = self._story(product, start_s, end_s, foresight)
+            groups.setdefault(story, []).append(product)
+        return [
+            f"Calls of {', '.join(product.name for product in group)} "
+            + calls.format(shares=", ".join(self._shares(product) for product in group))
+            + bids
+            for (calls, bids), group in groups.items()
+        ]
+
+    def _key(self, product: Product) -> str | None:
+        return next((key for key in (product.name, product.signal) if key in self.recordings), None)
+
+    def _estimate(self, product: Product, known_until_s: int | None) -> SignalStatistics | None:
+        key = self._key(product)
+        if key is None:
+            return None
+        if key not in self._estimators:
+            self._estimators[key] = Estimator(self.recordings[key], self.zone)
+        return self._estimators[key].statistics(product, known_until_s)
+
+    def _generated(
+        self, leader: Product, persistence: float, sides: Sides, hours: Ints, edges_s: Ints
+    ) -> Sides:
+        first_minute = 15 * int(edges_s[0] // QUARTER_S)
+        minutes = first_minute + np.arange(15 * len(hours))
+        rank = generator.ranks(self.seed, leader.signal, leader.call_pattern, persistence, minutes)
+
+        def side(from_end: Floats, time_at_sizes: Floats) -> Floats:
+            if not time_at_sizes.any():
+                return np.zeros(len(edges_s) - 1)
+            sizes = generator.sizes_at(from_end, hours.repeat(15), time_at_sizes)
+            return generator.step_means(sizes, first_minute, edges_s)
+
+        return side(1 - rank, sides[0]), side(rank, sides[1])
+
+    def _replayed(
+        self, product: Product, called: Sides, moved: Floats, edges_s: Ints
+    ) -> tuple[Floats, Floats, Floats]:
+        """The recording, with the generated calls left only in its gaps."""
+        key = self._key(product)
+        if key is None or self.mode == "mean":
+            return *called, moved
+        recorded_s, up_s, down_s, up_moved, down_moved = self.recordings[key].totals(edges_s)
+        step_s = np.diff(edges_s)
+        gap = 1 - recorded_s.round() / step_s
+        has_up, has_down = product.direction != "down", product.direction != "up"
+        return (
+            (has_up * up_s / step_s + gap * called[0]).clip(0, 1),
+            (has_down * down_s / step_s + gap * called[1]).clip(0, 1),
+            has_up * up_moved + has_down * down_moved + gap * moved,
+        )
+
+    def _shares(self, product: Product) -> str:
+        statistics = self.statistics(product)
+        up, down = (
+            f"{100 * share.mean():.3g}%" for share in (statistics.up_share, statistics.down_share)
+        )
+        return {"up": up, "down": down, "both": f"{up} up and {down} down"}[product.direction]
+
+    def _story(
+        self, product: Product, start_s: int, end_s: int, foresight: bool
+    ) -> tuple[str, str]:
+        """Where the product's calls came from, with a place for its shares; and what bids knew."""
+        made = "held at the mean" if self.mode == "mean" else f"generated (seed {self.seed})"
+        source = product.sources.get("deployed")
+        basis = "the documented shares" if source else "assumed, unverified shares"
+        if source == SCENARIO:
+            basis = "the scenario's shares"
+        key = self._key(product)
+        if key is None:
+            return f"are synthetic: {made} with {basis} ({{shares}}).", ""
+        signal = self.recordings[key]
+        period = " to ".join(
+            f"{local(time_s, self.zone):%Y-%m-%d}"
+            for time_s in (signal.start_s[0], signal.end_s[-1] - 1)
+        )
+        bids = f" Bids used {basis}."
+        if source == SCENARIO:
+            pass
+        elif self._estimate(product, None) is None:
+            hours = ENOUGH_HOURS[product.call_pattern]
+            bids = f" Bids used {basis}: statistics need {hours} recorded hours."
+        else:
+            if foresight:
+                bids = " Bids knew the statistics of the whole recording."
+            elif self._estimate(product, end_s) is None:
+                bids = f" The recording was not yet known at any gate, so bids used {basis}."
+            elif self._estimate(product, start_s - 24 * HOUR_S) is None:
+                bids = f" Bids used what was recorded before each gate, and at first {basis}."
+            else:
+                bids = " Bids used what was recorded before each gate."
+            basis = f"the statistics of the recording of {period}"
+        covered = signal.totals(np.array([start_s, end_s]))[0, 0] / (end_s - start_s)
+        if self.mode == "mean" or covered == 0:
+            return f"are synthetic: {made} with {basis} ({{shares}}).", bids
+        if covered > 1 - 1e-9:
+            return f"are replayed from the recording of {period}.", bids
+        part = np.clip(covered, 0.001, 0.999)
+        return (
+            f"are recorded for {part:.1%} of the time, and otherwise synthetic: {made} with "
+            f"{basis} ({{shares}}).",
+            bids,
+        )
+
+
+def _from_scenario(product: Product, figure: str) -> bool:
+    return product.sources.get(figure) == SCENARIO
+
+
+def _compatible(statistics: Sequence[SignalStatistics]) -> list[Sides]:
+    """The sides of one signal's products, narrowed if up and down would need the same instants.
+
+    That happens only where they come from different places, such as an override and a recording.
+    """
+    sides = [each.sides() for each in statistics]
+    chance = np.max([[side.sum(axis=1) for side in pair] for pair in sides], axis=0)
+    if (chance.sum(axis=0) <= 1 + 1e-9).all():
+        return sides
+    share = np.max([[side @ SIZES for side in pair] for pair in sides], axis=0)
+    scale = 1 / share.sum(axis=0).clip(1)  # below 1 only if the two ask for more than all the time
+    chance, share = chance * scale, share * scale
+    slack = chance - share
+    room = share + slack * ((1 - share.sum(axis=0)) / slack.sum(axis=0).clip(1e-12)).clip(0, 1)
+    return [
+        (
+            generator.squeezed(up * scale[:, None], room[0]),
+            generator.squeezed(down * scale[:, None], room[1]),
+        )
+        for up, down in sides
+    ]
+
+
+def _even(sides: Sides, hours: Ints, edges_s: Ints) -> Sides:
+    first_quarter = int(edges_s[0] // QUARTER_S)
+    up, down = ((side @ SIZES)[hours] for side in sides)
+    return (
+        generator.even_calls(up, first_quarter, edges_s, late=False),
+        generator.even_calls(down, first_quarter, edges_s, late=True),
+    )
+
+
+def _mileage(per_hour_by_quarter: Floats, edges_s: Ints) -> Floats:
+    knots_s = QUARTER_S * (edges_s[0] // QUARTER_S + np.arange(len(per_hour_by_quarter) + 1))
+    so_far = np.concatenate([[0.0], np.cumsum(per_hour_by_quarter / 4)])
+    return np.diff(np.interp(edges_s, knots_s, so_far))
