@@ -38,6 +38,9 @@ class DispatchTask:
     schedule: Schedule
     vehicles: Vehicles  # all that are plugged in at some time of the day, as they really are
     keep_traces: bool = False
+    # Protection against wrong statements: be ready this much early, with this share more energy.
+    departure_margin_s: int = 0
+    need_margin: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,48 @@
+"""How the per-vehicle loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering sums lets loops use vector instructions. Infinities keep their meaning.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "nsz", "nnan", "arcp"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, once, and keep it on disk where that is possible."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call; it is cached as part of them."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@subroutine
+def clip(value: float, low: float, high: float) -> float:
+    """`high` wins where the limits cross."""
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@subroutine
+def to_grid(stored: float, charge_efficiency: float, discharge_efficiency: float) -> float:
+    """The grid-side energy or power that changes a battery's by `stored`."""
+    return stored * (1 / charge_efficiency if stored > 0 else discharge_efficiency)
+
+
+@subroutine
+def to_battery(grid: float, charge_efficiency: float, discharge_efficiency: float) -> float:
+    """The inverse of `to_grid`."""
+    return grid * (charge_efficiency if grid > 0 else 1 / discharge_efficiency)

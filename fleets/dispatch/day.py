@@ -1,0 +1,152 @@
+"""A dispatch task, checked and laid out as the kernels want it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleets.arrays import Bools, Floats, Ints
+from fleets.dispatch.stepping import ARRIVAL, DEPARTURE
+from fleets.dispatch.task import DispatchTask, Schedule
+from fleets.errors import FleetError
+from fleets.vehicles import HOUR_S, Vehicles
+
+
+@dataclass(frozen=True)
+class Day:
+    """Times are hours from the first step's start. Tables have the rows named in `stepping`."""
+
+    task: DispatchTask
+    step_edges_h: Floats
+    interval_edges_h: Floats
+    interval: Ints  # by step: its market interval
+    up_kw: Floats  # by step: the calls
+    down_kw: Floats
+    mean_up_kw: Floats  # by interval: the calls expected
+    mean_down_kw: Floats
+    base_discharge_kw: Floats  # by interval: how much the vehicles feed in at base power
+    table: Floats  # real arrivals and departures, with the deadlines and needs as stated
+    stated_departure_h: Floats
+    expected_table: Floats
+    match: Ints  # by real vehicle: its position among the expected, or -1
+    expected_match: Ints  # the reverse
+
+    @property
+    def efficiency(self) -> tuple[float, float]:
+        vehicles = self.task.vehicles
+        return float(vehicles.charge_efficiency), float(vehicles.discharge_efficiency)
+
+    @property
+    def target_kw(self) -> Floats:
+        return self.task.schedule.base_kw[self.interval] + self.down_kw - self.up_kw
+
+    def plugged_in(self, start_h: float, end_h: float) -> Bools:
+        return (self.table[ARRIVAL] < end_h) & (self.table[DEPARTURE] > start_h)
+
+    def awaited(self, now_h: float, arrived: Bools) -> Bools:
+        """The expected vehicles that are not yet due, and have not come early."""
+        awaited: Bools = self.expected_table[ARRIVAL] > now_h
+        awaited[self.match[arrived & (self.match >= 0)]] = False
+        return awaited
+
+
+def lay_out(task: DispatchTask) -> Day:
+    _check(task)
+    schedule, vehicles, origin_s = task.schedule, task.vehicles, task.edges_s[0]
+    interval = np.searchsorted(schedule.edges_s, task.edges_s[:-1], side="right") - 1
+    up = schedule.sign < 0
+    called_kw = task.called * schedule.capacity_kw[:, interval]
+    mean_kw = schedule.mean_share * schedule.capacity_kw
+    mean_up_kw, mean_down_kw = mean_kw[up].sum(axis=0), mean_kw[~up].sum(axis=0)
+    return Day(
+        task=task,
+        step_edges_h=(task.edges_s - origin_s) / HOUR_S,
+        interval_edges_h=(schedule.edges_s - origin_s) / HOUR_S,
+        interval=interval,
+        up_kw=called_kw[up].sum(axis=0),
+        down_kw=called_kw[~up].sum(axis=0),
+        mean_up_kw=mean_up_kw,
+        mean_down_kw=mean_down_kw,
+        base_discharge_kw=_base_discharge_kw(schedule, mean_up_kw, mean_down_kw),
+        table=_table(vehicles, task),
+        stated_departure_h=(vehicles.stated_departure_s - origin_s) / HOUR_S,
+        expected_table=_table(schedule.expected.truthful(), task),
+        match=_positions(vehicles.key, schedule.expected.key),
+        expected_match=_positions(schedule.expected.key, vehicles.key),
+    )
+
+
+def _table(vehicles: Vehicles, task: DispatchTask) -> Floats:
+    deadline_s = np.maximum(
+        vehicles.stated_departure_s - task.departure_margin_s, vehicles.arrival_s
+    )
+    times_s = np.array([vehicles.arrival_s, vehicles.departure_s, deadline_s]) - task.edges_s[0]
+    need_kwh = vehicles.stated_need_kwh + task.need_margin * vehicles.stated_need_kwh.clip(0)
+    return np.array(
+        [
+            *times_s / HOUR_S,
+            vehicles.charge_kw,
+            vehicles.discharge_kw,
+            vehicles.floor_kwh,
+            np.minimum(need_kwh, vehicles.ceiling_kwh),
+            vehicles.ceiling_kwh,
+        ],
+        dtype=np.float64,
+    )
+
+
+def _positions(keys: Ints, among: Ints) -> Ints:
+    if not len(among):
+        return np.full(len(keys), -1)
+    order = np.argsort(among, kind="stable")
+    found = order[np.searchsorted(among[order], keys).clip(max=len(among) - 1)]
+    return np.where((among[found] == keys) & (keys >= 0), found, -1)
+
+
+def _base_discharge_kw(schedule: Schedule, mean_up_kw: Floats, mean_down_kw: Floats) -> Floats:
+    if schedule.own_base_kw is not None:
+        discharge_kw = -schedule.own_base_kw.clip(max=0).sum(axis=0)
+    else:  # the plan's powers include the mean calls, so they only bound the base from each side
+        charge_kw = schedule.planned_kw.clip(0).sum(axis=0)
+        discharge_kw = np.minimum(
+            charge_kw - schedule.planned_kw.sum(axis=0) + mean_down_kw,
+            charge_kw + mean_up_kw - schedule.base_kw,
+        )
+    bounded_kw: Floats = np.maximum(discharge_kw, -schedule.base_kw).clip(0)
+    return bounded_kw
+
+
+def _check(task: DispatchTask) -> None:
+    schedule, edges_s = task.schedule, task.edges_s
+    if len(edges_s) < 2 or (np.diff(edges_s) <= 0).any() or (np.diff(schedule.edges_s) <= 0).any():
+        raise FleetError("Dispatch needs at least one step, and edges that rise strictly.")
+    inner_s = schedule.edges_s[schedule.edges_s < edges_s[-1]]
+    if schedule.edges_s[-1] < edges_s[-1] or inner_s[:1].tolist() != [edges_s[0]]:
+        raise FleetError("The schedule must start with the first dispatch step and cover the last.")
+    if not np.isin(inner_s, edges_s).all():
+        raise FleetError(
+            "A dispatch step crosses the edge of a market interval; "
+            "choose a step that divides the interval."
+        )
+    legs, intervals, expected = (
+        len(schedule.sign),
+        len(schedule.edges_s) - 1,
+        len(schedule.expected),
+    )
+    for name, values, shape in (
+        ("called", task.called, (legs, len(edges_s) - 1)),
+        ("base_kw", schedule.base_kw, (intervals,)),
+        ("hold_hours", schedule.hold_hours, (legs,)),
+        ("capacity_kw", schedule.capacity_kw, (legs, intervals)),
+        ("mean_share", schedule.mean_share, (legs, intervals)),
+        ("planned_kw", schedule.planned_kw, (expected, intervals)),
+        ("own_base_kw", schedule.own_base_kw, (expected, intervals)),
+        ("own_capacity_kw", schedule.own_capacity_kw, (legs, expected, intervals)),
+    ):
+        if values is not None and values.shape != shape:
+            raise FleetError(f"Dispatch needs {name} of shape {shape}, not {values.shape}.")
+        if values is not None and not np.isfinite(values).all():
+            raise FleetError(f"Dispatch needs a finite number in every entry of {name}.")
+    if ((task.called < -1e-9) | (task.called > 1 + 1e-9)).any():
+        raise FleetError("Called shares must lie between 0 and 1; scale the signal by capacity.")
+    if task.departure_margin_s < 0 or task.need_margin < 0:
+        raise FleetError("Dispatch margins cannot be negative; use 0 to trust the drivers.")

@@ -1,0 +1,97 @@
+"""Run a day: ask a controller for guidance, window by window, and step the vehicles."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from fleets.arrays import Floats, Ints
+from fleets.dispatch.availability import available_kw
+from fleets.dispatch.day import Day
+from fleets.dispatch.stepping import (
+    CHARGED,
+    CHARGING,
+    DISCHARGED,
+    DISCHARGING,
+    HIGHEST,
+    LOWEST,
+    STORED,
+    Window,
+    run_steps,
+)
+from fleets.dispatch.task import DispatchResult
+
+_MOST_STEPS = 48  # in a window, which bounds memory whatever the step
+_ROUNDING_KWH = 1e-7
+NO_ROWS = np.empty((0, 0))
+
+
+class Controller(Protocol):
+    """What tells one dispatcher from another."""
+
+    @property
+    def rule(self) -> int: ...
+
+    def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> tuple[Floats, Floats, Floats]:
+        """A window's `total_kw`, `spare_discharge_kw` and `path_kwh`, for the vehicles `rows`."""
+
+
+def run_day(day: Day, controller: Controller) -> DispatchResult:
+    task, vehicles = day.task, day.task.vehicles
+    step_count, count = len(day.interval), len(vehicles)
+    order = np.argsort(vehicles.site, kind="stable")
+    limit_kw = np.array(vehicles.sites.limit_kw, dtype=np.float64)
+    state = np.zeros((3, count))
+    state[STORED] = vehicles.stored_kwh
+    fleet_kw = np.zeros((4, step_count))
+    stored_kwh = np.tile(state[STORED], (day.interval[-1] + 2, 1))
+    traces_kwh = np.tile(state[STORED], (step_count + 1, 1)) if task.keep_traces else None
+
+    for steps in _windows(day):
+        edges_h = day.step_edges_h[steps.start : steps.stop + 1]
+        rows = order[day.plugged_in(edges_h[0], edges_h[-1])[order]]
+        total_kw, spare_discharge_kw, path_kwh = controller.guide(steps, rows, state[STORED])
+        window = Window(
+            edges_h=edges_h,
+            total_kw=total_kw,
+            spare_discharge_kw=spare_discharge_kw,
+            path_kwh=path_kwh,
+            guard_kwh=NO_ROWS,
+            own_kw=NO_ROWS,
+            site_starts=np.searchsorted(vehicles.site[rows], np.arange(len(limit_kw) + 1)),
+            site_limit_kw=limit_kw,
+        )
+        part, part_kw = state.take(rows, axis=1), np.empty((4, len(total_kw)))
+        trace = NO_ROWS if traces_kwh is None else np.empty((len(total_kw), len(rows)))
+        table = day.table.take(rows, axis=1)
+        run_steps(controller.rule, table, day.efficiency, window, part, part_kw, trace)
+        if traces_kwh is not None:
+            traces_kwh[steps.start + 1 : steps.stop + 1] = state[STORED]
+            traces_kwh[steps.start + 1 : steps.stop + 1, rows] = trace
+        state[:, rows], fleet_kw[:, steps] = part, part_kw
+        stored_kwh[day.interval[steps.start] + 1] = state[STORED]
+
+    target_kw = day.target_kw
+    gap_kw = fleet_kw[CHARGING] - fleet_kw[DISCHARGING] - target_kw
+    short_kwh = (vehicles.need_kwh - state[STORED]) / vehicles.charge_efficiency
+    left = (vehicles.departure_s > task.edges_s[0]) & (vehicles.departure_s <= task.edges_s[-1])
+    return DispatchResult(
+        target_kw=target_kw,
+        charge_kw=fleet_kw[CHARGING],
+        discharge_kw=fleet_kw[DISCHARGING],
+        available_up_kw=available_kw(day, -1, stored_kwh, fleet_kw[LOWEST], order),
+        available_down_kw=available_kw(day, 1, stored_kwh, fleet_kw[HIGHEST], order),
+        stored_kwh=stored_kwh.T,
+        charged_kwh=state[CHARGED],
+        discharged_kwh=state[DISCHARGED],
+        unmet_kwh=np.where(left & (short_kwh > _ROUNDING_KWH), short_kwh, 0.0),
+        mismatch_kwh=float(np.abs(gap_kw) @ np.diff(day.step_edges_h)),
+        traces_kwh=None if traces_kwh is None else traces_kwh.T,
+    )
+
+
+def _windows(day: Day) -> Iterator[slice]:
+    starts = np.flatnonzero(np.diff(day.interval, prepend=-1)).tolist()
+    for start, stop in zip(starts, [*starts[1:], len(day.interval)], strict=True):
+        for first in range(start, stop, _MOST_STEPS):
+            yield slice(first, min(first + _MOST_STEPS, stop))
