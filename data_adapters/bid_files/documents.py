@@ -1,0 +1,49 @@
+"""What the operators' XML documents have in common."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import TypeAlias
+
+import numpy as np
+from lxml import etree
+
+from markets.rules import Rules
+
+Element: TypeAlias = etree._Element
+
+
+@dataclass(frozen=True)
+class Submission:
+    """Who bids, where and for when."""
+
+    rules: Rules
+    day: date
+    location: str
+    participant: str  # empty if not known
+    currency: str  # of the bids' prices
+    exchange_rates: Mapping[str, float]  # what one unit of another currency is worth in `currency`
+    notes: list[str]  # gains what a trader must know before sending the files
+
+
+def root_element(namespace: str, tag: str) -> Element:
+    return etree.Element(f"{{{namespace}}}{tag}", nsmap={None: namespace})  # type: ignore[dict-item]
+
+
+def add(parent: Element, tag: str, text: str | None = None, **attributes: str) -> Element:
+    """A new last child, in the parent's namespace."""
+    child = etree.SubElement(parent, f"{{{etree.QName(parent).namespace}}}{tag}", attributes)
+    child.text = text
+    return child
+
+
+def megawatts(quantity_mw: float) -> str:
+    return np.format_float_positional(round(quantity_mw, 7), trim="0")
+
+
+def money(price: float) -> str:
+    return f"{round(price, 2) + 0.0:.2f}"
+
+
+def to_bytes(root: Element) -> bytes:
+    return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
