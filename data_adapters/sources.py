@@ -1,0 +1,102 @@
+"""One input file, folder or data frame, with what its content does not say."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+from markets.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MARKET_ZONES = {
+    "caiso": "America/Los_Angeles",
+    "ercot": "America/Chicago",
+    "italy": "Europe/Rome",
+    "swiss": "Europe/Zurich",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, folder or data frame with its own reading options, all of them optional.
+
+    Attributes:
+        path: The file, the folder or the data frame.
+        columns: Our name for a column, then the file's: `{"start": "datetime"}`. An empty
+            name leaves out a column that would be recognised.
+        timezone: Zone of the times that have no offset.
+        day_first: Whether 01/02/2024 is the first of February.
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of a text file that is neither Unicode nor Windows-1252.
+        sheet: The one sheet of a workbook to read.
+        where: Keeps only the rows with these values: `{"direction": "up"}`.
+        product: What a lone price column holds.
+        location: Where the prices apply, or the site of the sessions.
+        currency: Currency of the prices.
+        unit: Unit of the prices ("ct/kWh", "CHF/MW/block") or of session energy ("Wh").
+        stamps: Whether a lone time column marks each interval's "start" or its "end".
+        minutes: Length of each interval, where there is no end column.
+        allow_cut_off: Reads the complete rows of a text file that ends in mid-row.
+    """
+
+    path: str | os.PathLike[str] | pd.DataFrame
+    columns: Mapping[str, str] | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    where: Mapping[str, str] | None = None
+    product: str | None = None
+    location: str | None = None
+    currency: str | None = None
+    unit: str | None = None
+    stamps: str | None = None
+    minutes: int | None = None
+    allow_cut_off: bool = False
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'{self.name}: decimal is {self.decimal!r}. Use "." or ",".')
+        if self.stamps not in (None, "start", "end"):
+            raise InputError(f'{self.name}: stamps is {self.stamps!r}. Use "start" or "end".')
+        if self.minutes is not None and not (isinstance(self.minutes, int) and self.minutes > 0):
+            raise InputError(f"{self.name}: minutes is {self.minutes!r}. Use a number such as 60.")
+        if self.day_first not in (None, True, False):
+            raise InputError(f"{self.name}: day_first is {self.day_first!r}. Use true or false.")
+
+    @property
+    def is_frame(self) -> bool:
+        """Whether the data is in memory rather than on disk."""
+        return not isinstance(self.path, str | os.PathLike)
+
+    @property
+    def name(self) -> str:
+        """What messages call this source."""
+        return "data frame" if self.is_frame else os.fspath(self.path)
+
+
+SourceLike: TypeAlias = "Source | str | os.PathLike[str] | pd.DataFrame"
+
+
+def as_sources(given: SourceLike | Iterable[SourceLike]) -> list[Source]:
+    """Turn one path, frame or `Source`, or a sequence of them, into a list of `Source`."""
+    if isinstance(given, Source | str | os.PathLike) or hasattr(given, "iloc"):
+        given = [given]
+    return [item if isinstance(item, Source) else Source(item) for item in given]
+
+
+def how_to_set(option: str) -> str:
+    """The cure that tells a user how to give one file an option."""
+    return f'give the file as {{path = "...", {option}}} in the scenario'
+
+
+def market_zone(market: str | None) -> str | None:
+    """The time zone of a market's delivery days, or None without a market."""
+    if market is not None and market not in MARKET_ZONES:
+        raise InputError(f"Unknown market {market!r}. Use one of: {', '.join(MARKET_ZONES)}.")
+    return MARKET_ZONES[market] if market else None

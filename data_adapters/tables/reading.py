@@ -1,0 +1,209 @@
+"""From a path or a data frame to tables, whatever the container."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from data_adapters.sources import Source, SourceLike, as_sources
+from data_adapters.tables import limits
+from data_adapters.tables.delimited import read_delimited, to_utf8
+from data_adapters.tables.documents import Document, list_files, open_documents
+from data_adapters.tables.errors import NotRecognisedError, cut_off
+from data_adapters.tables.grid import Grid, column_of
+from data_adapters.tables.records import error_reply, read_json, read_xml
+from data_adapters.tables.table import Table
+from data_adapters.tables.workbooks import read_workbook
+from markets.errors import InputError
+
+Result = TypeVar("Result")
+
+_DATA_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".xml", ".json", ".parquet", ".gz", ".zip"}
+_PROSE_SUFFIXES = {".md", ".rst", ".toml", ".ini", ".py", ".ipynb", ".yaml", ".yml", ".svg", ".pdf"}
+_WEB_PAGE = re.compile(rb"<(!doctype html|html|head|body)\b", re.I)
+_REFUSAL = re.compile(
+    rb"\b(error|denied|forbidden|unauthori[sz]ed|not found|too many requests|unavailable|"
+    rb"bad (gateway|request)|time-?out|no (matching )?data|acceptable use)\b",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Reading(Generic[Result]):
+    """What a reader made of one table."""
+
+    table: Table
+    result: Result
+
+
+def read_tables(source: SourceLike, notes: list[str] | None = None) -> list[Table]:
+    """Every table in a file, folder or data frame.
+
+    What a folder or an archive holds besides tables is skipped, with a line in `notes`. An error
+    reply or a cut-off file is an `InputError`.
+    """
+    readings = read_each(source, lambda table: None, [] if notes is None else notes)
+    return [reading.table for reading in readings]
+
+
+def read_each(
+    source: SourceLike, reader: Callable[[Table], Result], notes: list[str]
+) -> list[Reading[Result]]:
+    """Apply `reader` to every table, and add the tables' notes to `notes`.
+
+    The reader raises `NotRecognisedError` for a table that is not its kind. That table is skipped
+    with a note, so long as the reader accepts another one from the same source.
+    """
+    (source,) = as_sources([source])
+    if source.is_frame:
+        table = Table.from_grid(source.name, _frame_grid(source.path), source)
+        readings = [Reading(table, reader(table))]
+        notes += table.notes
+        return readings
+    readings = []
+    refusals: list[NotRecognisedError] = []
+    files = list_files(source.path, notes)
+    in_folder = Path(source.path).expanduser().is_dir()
+    for file in files:
+        try:
+            for document in open_documents(file):
+                among_others = in_folder or document.name != str(file)
+                readings += _read_document(document, source, among_others, reader, notes, refusals)
+        except NotRecognisedError as refusal:
+            refusals.append(refusal)
+    if not readings:
+        if len(refusals) == 1:
+            raise refusals[0]
+        closest = max(refusals, key=lambda refusal: len(str(refusal)), default="It is empty.")
+        raise NotRecognisedError(f"Nothing in {source.name} can be used here. {closest}")
+    notes += [f"Skipped: {str(refusal).split('. ')[0].rstrip('.')}." for refusal in refusals]
+    return readings
+
+
+def _read_document(
+    document: Document,
+    source: Source,
+    among_others: bool,
+    reader: Callable[[Table], Result],
+    notes: list[str],
+    refusals: list[NotRecognisedError],
+) -> list[Reading[Result]]:
+    found: list[str] = []
+    try:
+        if among_others and PurePath(document.name).suffix.lower() in _PROSE_SUFFIXES:
+            raise NotRecognisedError(f"{document.name} is not a table.")
+        grids = list(_grids(document, source, found))
+    except NotRecognisedError as refusal:
+        refusals.append(refusal)
+        return []
+    readings = []
+    for grid in grids:
+        name = f"{document.name}, sheet {grid.sheet}" if len(grids) > 1 else document.name
+        try:
+            table = Table.from_grid(name, grid, source, among_others or len(grids) > 1)
+            readings.append(Reading(table, _apply(reader, table)))
+            found += table.notes
+        except NotRecognisedError as refusal:
+            refusals.append(refusal)
+    if readings:
+        notes += found
+    return readings
+
+
+def _apply(reader: Callable[[Table], Result], table: Table) -> Result:
+    """Broken rows matter only in a table of the reader's kind, and then before all else."""
+    try:
+        result = reader(table)
+    except InputError as error:
+        if not isinstance(error, NotRecognisedError):
+            table.check_rows()
+        raise
+    table.check_rows()
+    return result
+
+
+def _grids(document: Document, source: Source, notes: list[str]) -> Iterator[Grid]:
+    name, data = document.name, document.data
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        yield from read_workbook(name, data, source.sheet)
+        return
+    if data.startswith(b"PAR1"):
+        yield _parquet_grid(name, data)
+        return
+    text = to_utf8(name, data, source.encoding, notes)
+    head = text[:4096].lstrip()
+    named_as_data = PurePath(name).suffix.lower() in _DATA_SUFFIXES
+    if not head and not text.strip():
+        kind = InputError if named_as_data else NotRecognisedError
+        raise kind(f"{name} is empty. Download or export it again.")
+    if head.startswith(b"<") and _WEB_PAGE.search(head[:600]):
+        words = re.sub(rb"(?s)<(script|style).*?</\1>|<[^>]*>?", b" ", head).strip()
+        if named_as_data or _REFUSAL.search(words[:200]):
+            raise error_reply(name, "web page: " + words.decode(errors="ignore"))
+        raise NotRecognisedError(f"{name} is a web page, not a table. Download the data itself.")
+    if re.match(rb"<[?!]|<[\w:.-]+(\s[^,;\t]|>\s*<|/>)", head):
+        yield read_xml(name, text)
+    elif re.match(rb'\{\s*["}]|\[\s*[\[{\]]', head):
+        yield read_json(name, text)
+    elif named_as_data and len(text) < 400 and b"\n" not in text.strip() and _REFUSAL.search(head):
+        raise error_reply(name, text.decode())
+    else:
+        yield read_delimited(name, text)
+
+
+def _parquet_grid(name: str, data: bytes) -> Grid:
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        groups = (about.row_group(n) for n in range(about.num_row_groups))
+        limits.check_file_size(name, sum(group.total_byte_size for group in groups))
+        if about.num_rows * about.num_columns > limits.MAX_PARQUET_CELLS:
+            raise limits.over_limit(name, f"it has more than {limits.MAX_PARQUET_CELLS:,} cells")
+        content = file.read(use_threads=False)
+    except (pa.ArrowException, OSError):
+        raise cut_off(name, "the Parquet file cannot be opened") from None
+    names = ["index" if n.startswith("__index_level_") else n for n in content.column_names]
+    columns = [_simple(column.combine_chunks()) for column in content.columns]
+    return Grid(names, columns, np.arange(1, content.num_rows + 1))
+
+
+def _frame_grid(frame: Any) -> Grid:
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame(frame.name or "value")
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"A {type(frame).__name__} is no source. Give a path or a data frame.")
+    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    columns = []
+    for _, values in frame.items():
+        try:
+            # Arrow would give all the stamps of an object column the first one's zone, or none.
+            stamped = values.dtype == object and pd.api.types.infer_dtype(values) == "datetime"
+            column = column_of(values.tolist()) if stamped else pa.array(values, from_pandas=True)
+        except (pa.ArrowException, OverflowError):
+            column = column_of(values.astype(object).where(values.notna(), None).tolist())
+        columns.append(_simple(column))
+    return Grid([str(n) for n in frame.columns], columns, np.arange(1, len(frame) + 1))
+
+
+def _simple(column: Any) -> pa.Array:
+    """Any Arrow column as text, numbers or timestamps."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return _simple(column.dictionary_decode())
+    if pa.types.is_timestamp(kind) or pa.types.is_integer(kind) or pa.types.is_float64(kind):
+        return column
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        # Through text, so that a 32-bit 28.7 stays 28.7.
+        return column.cast(pa.string()).cast(pa.float64())
+    if pa.types.is_string(kind) or pa.types.is_large_string(kind):
+        return column.cast(pa.string())
+    return column_of(column.to_pylist())

@@ -1,0 +1,342 @@
+"""One table of a file: columns found by name and parsed on request."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from data_adapters.sources import Source, how_to_set
+from data_adapters.tables import clock
+from data_adapters.tables.errors import CellError, NotRecognisedError, ZoneError
+from data_adapters.tables.grid import Grid
+from data_adapters.tables.header import is_value
+from data_adapters.tables.names import bare_key, key, listed, plain
+from data_adapters.tables.numbers import is_blank, marks_shown, matches, parse_numbers
+from data_adapters.tables.stamps import (
+    Stamps,
+    orders_shown,
+    parse_clocks,
+    parse_stamps,
+    split_date_and_clock,
+)
+from markets.errors import InputError
+
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "somme", "average"}
+_EVIDENCE_ROWS = 5_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header, without empty rows, repeated headers, totals and footnotes.
+
+    Attributes:
+        name: The file, with the archive member or sheet, as messages name it.
+        cells: Each column by its name as written: trimmed text, numbers or timestamps.
+        rows: Each row's number in the file.
+        source: The user's options, which the parsing methods apply.
+        units: What a row of units says under each column.
+        title: The text above the header, or the root element of XML.
+        among_others: Whether it was found in a folder, an archive or a workbook of many sheets.
+        notes: What was assumed or left out. Parsing adds to it.
+    """
+
+    name: str
+    cells: dict[str, pa.Array]
+    rows: NDArray[np.int64]
+    source: Source
+    units: dict[str, str] = field(default_factory=dict)
+    title: str = ""
+    among_others: bool = False
+    separator: str = ""
+    cut_off_row: int | None = None
+    ragged_row: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_grid(
+        cls, name: str, grid: Grid, source: Source, among_others: bool = False
+    ) -> "Table":
+        """Name the columns uniquely, trim the text and drop the rows that hold no data."""
+        cells: dict[str, pa.Array] = {}
+        units: dict[str, str] = {}
+        for n, (written, column) in enumerate(zip(grid.names, grid.columns, strict=True)):
+            label = written.strip() or f"column {n + 1}"
+            label = f"{label} #{n + 1}" if label in cells else label
+            if pa.types.is_string(column.type):
+                column = pc.utf8_trim_whitespace(column.fill_null(""))
+            if written.strip() or not is_blank(column).all():
+                cells[label] = column
+                units[label] = grid.units[n] if n < len(grid.units) else ""
+        table = cls(
+            *(name, cells, grid.rows, source, units, grid.title, among_others),
+            *(grid.separator, grid.cut_off_row, grid.ragged_row),
+        )
+        table = table._without_filler()
+        for column, value in (source.where or {}).items():
+            found = table.text(table.require(column))
+            distinct = pd.unique(found)
+            wanted = [text for text in distinct if plain(text) == plain(str(value))]
+            if not wanted:
+                raise NotRecognisedError(
+                    f"{name} has no row where {column} is {value!r}. It has: {listed(distinct)}."
+                )
+            table = table.take(np.isin(found, wanted))
+        return table
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def columns(self) -> list[str]:
+        """The column names as written. A nameless one is "column 3"; a repeat is "Einheit #6"."""
+        return list(self.cells)
+
+    def find(self, *names: str) -> str | None:
+        """The column with the first of these names, whatever its case, spacing and brackets."""
+        for name in names:
+            if name in self.cells:
+                return name
+            for reduce in (key, bare_key):
+                for column in self.cells:
+                    if reduce(column) == key(name) != "":
+                        return column
+        return None
+
+    def has(self, *names: str) -> bool:
+        """Whether there is a column for every one of these names."""
+        return all(self.find(name) for name in names)
+
+    def require(self, *names: str) -> str:
+        """`find`, or a `NotRecognisedError` that lists the columns."""
+        column = self.find(*names)
+        if column is None:
+            raise NotRecognisedError(
+                f"{self.name} has no column {names[0]!r}. Its columns: {listed(self.columns, 20)}."
+            )
+        return column
+
+    def heading(self, column: str) -> str:
+        """A column's name together with its entry in the row of units."""
+        unit = self.units.get(column)
+        return f"{column} ({unit})" if unit else column
+
+    def take(self, rows: NDArray[np.bool_]) -> "Table":
+        """The table with only the rows marked True. It shares this table's notes."""
+        if rows.all():
+            return self
+        mask = pa.array(rows)
+        cells = {name: column.filter(mask) for name, column in self.cells.items()}
+        return replace(self, cells=cells, rows=self.rows[rows])
+
+    def note(self, text: str) -> None:
+        """Record something assumed, repaired or left out."""
+        if (line := f"{self.name}: {text}") not in self.notes:
+            self.notes.append(line)
+
+    def error(self, position: int, column: str, cause: str) -> InputError:
+        """An error about one cell, counted from 0. `cause` continues "'12x' in column 'a' ..."."""
+        value = str(self.text_column(column)[position])[:60]
+        return InputError(
+            f"{self.name}, row {self.rows[position]}: {value!r} in column {column!r} {cause}."
+        )
+
+    def reject(self, faulty: NDArray[np.bool_], column: str, cause: str) -> None:
+        """Raise `error` for the first row marked True, if there is one."""
+        if faulty.any():
+            raise self.error(int(np.argmax(faulty)), column, cause)
+
+    def check_rows(self) -> None:
+        """Refuse a text file that ends in mid-row or has a row longer than its header."""
+        if self.ragged_row:
+            raise InputError(
+                f"{self.name}, row {self.ragged_row}: there are more cells than column names. "
+                f"Put quotes around cells that contain {self.separator!r}."
+            )
+        if self.cut_off_row and not self.source.allow_cut_off:
+            raise InputError(
+                f"{self.name} is cut off: it ends in the middle of row {self.cut_off_row}. "
+                "Download it again or, to use its complete rows, "
+                f"{how_to_set('allow_cut_off = true')}."
+            )
+        if self.cut_off_row:
+            self.note(f"cut off in row {self.cut_off_row}; the rows before it were read.")
+
+    def is_blank(self, column: str) -> NDArray[np.bool_]:
+        """Which cells are empty, or hold a word such as "n/a", "null" or "-"."""
+        return is_blank(self.cells[column])
+
+    def text_column(self, column: str) -> pa.Array:
+        """A column as Arrow text, with "" for no value."""
+        cells = self.cells[column]
+        if pa.types.is_floating(cells.type):
+            values = cells.to_numpy(zero_copy_only=False)
+            whole = (values == np.round(values)) & (np.abs(values) < 2**53)
+            integers = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.string())
+            cells = pc.if_else(
+                whole, integers, pa.array(values, from_pandas=True).cast(pa.string())
+            )
+        return cells.cast(pa.string()).fill_null("")
+
+    def text(self, column: str) -> NDArray[Any]:
+        """A column as an array of `str`, with accents in their composed form."""
+        encoded = self.text_column(column).dictionary_encode()
+        distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
+        for n in np.flatnonzero(~pc.string_is_ascii(encoded.dictionary).to_numpy(False)):
+            distinct[n] = unicodedata.normalize("NFC", distinct[n]).replace("\xa0", " ")
+        return np.asarray(distinct[encoded.indices.to_numpy()], object)
+
+    def numbers(
+        self, column: str, *, lenient: bool = False, unit: str = "", decimal: str | None = None
+    ) -> NDArray[np.float64]:
+        """A column as finite numbers, with NaN where blank.
+
+        Args:
+            column: Its name as written.
+            lenient: Gives NaN for a cell that is no number, instead of an error.
+            unit: A regular expression for a unit that may stand beside each number.
+            decimal: The layout's usual decimal mark, for a table that proves none.
+        """
+        try:
+            values = parse_numbers(
+                self.cells[column], self.source.decimal, lambda: self._decimal_mark(decimal), unit
+            )
+        except CellError as fault:
+            raise self.error(fault.position, column, str(fault)) from None
+        if not lenient and np.isnan(values).any():
+            unreadable = np.isnan(values) & ~self.is_blank(column)
+            self.reject(unreadable, column, "is not a number. Correct it or leave it empty")
+        return values
+
+    def stamps(
+        self,
+        column: str,
+        time_of_day: str | None = None,
+        *,
+        day_first: bool | None = None,
+        lenient: bool = False,
+    ) -> Stamps:
+        """A column as wall-clock times with their offsets, before any time zone is applied.
+
+        Args:
+            column: The column of dates, with or without times.
+            time_of_day: The column of times, where they stand apart.
+            day_first: The layout's usual order, for a table that proves none.
+            lenient: Gives NaT for a blank or unreadable cell, instead of an error.
+        """
+        cells = self.cells[column]
+        try:
+            stamps = parse_stamps(cells, self.source.day_first, lambda: self._date_order(day_first))
+        except CellError as fault:
+            raise self.error(fault.position, column, str(fault)) from None
+        if pa.types.is_string(cells.type) and matches(cells[:50], r"^00\d\d-").any():
+            self.note("years such as 0014 are read as 2014.")
+        if not lenient:
+            self.reject(
+                np.isnat(stamps.wall), column, "is not a date. Write it as 2024-01-31 17:00"
+            )
+        if time_of_day is None:
+            return stamps
+        since_midnight, offset = self.clocks(time_of_day)
+        if not lenient:
+            self.reject(np.isnat(since_midnight), time_of_day, "is not a time. Write it as 17:00")
+        return Stamps(stamps.wall.astype("datetime64[D]") + since_midnight, offset)
+
+    def clocks(self, column: str) -> tuple[NDArray[np.timedelta64], NDArray[np.float64]]:
+        """A column of times of day: the time since midnight (or NaT), and any offset in seconds."""
+        text = self.text_column(column)
+        if matches(text, r"^0[.,]\d{3}").any():  # A spreadsheet's fractions of a day.
+            seconds = np.round(86_400 * self.numbers(column, lenient=True))
+            return pd.to_timedelta(seconds, "s").to_numpy(), np.full(len(self), np.nan)
+        return parse_clocks(text)
+
+    def zone(self, column: str, default: str | None) -> str:
+        """The zone of a column's naive times: the source's, the heading's, or the default."""
+        zone = self.source.timezone or clock.zone_named_in(self.heading(column)) or default
+        if zone is None:
+            cure = how_to_set('timezone = "UTC"')
+            raise ZoneError(
+                f"{self.name}: the times in column {column!r} have no offset. "
+                f"Name the market, or {cure} with the zone they are in."
+            )
+        return zone
+
+    def times(
+        self,
+        column: str,
+        time_of_day: str | None = None,
+        *,
+        zone: str | None = None,
+        series: NDArray[Any] | None = None,
+        day_first: bool | None = None,
+    ) -> pd.DatetimeIndex:
+        """A column of a time series in UTC. The order of rows tells the repeated hour apart.
+
+        Args:
+            column: The column of dates, with or without times.
+            time_of_day: The column of times, where they stand apart.
+            zone: The zone of naive times, unless the source or the heading names one.
+            series: Labels the rows that belong together, in a table of several series.
+            day_first: The layout's usual order, for a table that proves none.
+        """
+        stamps = self.stamps(column, time_of_day, day_first=day_first)
+        zone = self.zone(column, zone) if stamps.is_naive.any() else "UTC"
+        utc = clock.in_sequence(stamps, zone, series)
+        self.reject_skipped(np.isnat(utc), time_of_day or column, zone)
+        return clock.as_index(utc)
+
+    def reject_skipped(self, skipped: NDArray[np.bool_], column: str, zone: str) -> None:
+        """Refuse times in the hour that spring skips, which suggest that the zone is wrong."""
+        if skipped.any():
+            cure = how_to_set('timezone = "UTC"')
+            cause = (
+                f"does not exist in {zone}, where the clocks went forward. If the times are in "
+                f"another zone, {cure}"
+            )
+            raise ZoneError(str(self.error(int(np.argmax(skipped)), column, cause)))
+
+    def _text_columns(self) -> list[pa.Array]:
+        return [column for column in self.cells.values() if pa.types.is_string(column.type)]
+
+    def _decimal_mark(self, usual: str | None) -> str | None:
+        shown = {m for cells in self._text_columns() for m in marks_shown(cells[:_EVIDENCE_ROWS])}
+        if len(shown) == 1:
+            return shown.pop()
+        if usual or self.separator != ";":
+            return usual
+        # Semicolons separate where the comma is the decimal mark.
+        commas = any(matches(cells, r"^-?\d+,\d{3}$").any() for cells in self._text_columns())
+        return "," if commas and not shown else None
+
+    def _date_order(self, usual: bool | None) -> bool | None:
+        shown: set[bool] = set()
+        for cells in self._text_columns():
+            if matches(cells[:_EVIDENCE_ROWS], r"^\d\d?[-/]\d\d?[-/]\d\d").any():
+                shown |= set(orders_shown(split_date_and_clock(cells)[0].unique().to_pylist()))
+        return shown.pop() if len(shown) == 1 else usual
+
+    def _without_filler(self) -> "Table":
+        empty = np.ones(len(self), bool)
+        repeats_header = np.ones(len(self), bool)
+        for name, cells in self.cells.items():
+            is_text = pa.types.is_string(cells.type)
+            if empty.any():
+                empty &= pc.equal(cells, "").to_numpy(False) if is_text else is_blank(cells)
+            if repeats_header.any() and not re.search(r"^column \d+$| #\d+$", name):
+                repeats_header &= is_text and pc.equal(cells, name).to_numpy(False)
+        keep = ~empty & ~(repeats_header & any(not n.startswith("column ") for n in self.cells))
+        for position in np.flatnonzero(keep)[:-6:-1]:
+            texts = [str(cells[position].as_py() or "") for cells in self.cells.values()]
+            filled = [text for text in texts if text]
+            is_total = bool(filled) and key(filled[0]) in _TOTALS
+            is_footnote = len(filled) == 1 < len(texts) and not is_value(filled[0])
+            if not (is_total or (is_footnote and not filled[0][0].isdigit())):
+                break
+            keep[position] = False
+            self.note(f"row {self.rows[position]} ({filled[0][:40]!r}) is not data; left out.")
+        return self.take(keep)
