@@ -88,7 +88,7 @@ class _CustomRules:
         if self.route is not None:
             rules = self.route.narrow(rules)
         energy = _overridden(rules.energy, self.figures.get(ENERGY, {}))
-        products = (_overridden(p, self.figures.get(p.name, {})) for p in rules.products)
+        products = (_overridden_product(p, self.figures.get(p.name, {})) for p in rules.products)
         rules = Rules(rules.zone, energy, tuple(products))
         _check_limits(rules)
         _check_shares(rules.products)
@@ -152,11 +152,15 @@ def _parsed(market: Market, name: str, given: object) -> dict[str, object]:
 def _overridden(auction: AnyAuction, figures: Mapping[str, Any]) -> AnyAuction:
     if not figures:
         return auction
-    if isinstance(auction, Product) and "block_minutes" in figures:
-        auction = auction.in_blocks(figures["block_minutes"])
     if "gate_days_before" in figures:
         auction = replace(auction, gate_days_by_weekday=())
     return amended(auction, SCENARIO, **figures)
+
+
+def _overridden_product(product: Product, figures: Mapping[str, Any]) -> Product:
+    if figures.get("block_minutes", product.block_minutes) != product.block_minutes:
+        product = product.in_blocks(figures["block_minutes"])
+    return _overridden(product, figures)
 
 
 def _auctions(rules: Rules) -> list[tuple[str, Auction]]:

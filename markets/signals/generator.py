@@ -36,13 +36,15 @@ def sizes_at(rank: Floats, hour: Ints, time_at_sizes: Floats) -> Floats:
     bounds = np.cumsum(time_at_sizes[:, ::-1], axis=1)
     # Lifting each hour's bounds above the last one's lets one search serve all hours.
     lifted = (bounds + 2 * np.arange(24)[:, None]).ravel()
-    return _SIZE_BY_RANK[np.searchsorted(lifted, rank + 2 * hour, "right") - hour * len(SIZES)]
+    place = np.searchsorted(lifted, rank + 2 * hour, "right") - hour * len(SIZES)
+    sizes: Floats = _SIZE_BY_RANK[place]
+    return sizes
 
 
 def step_means(by_minute: Floats, first_minute: int, edges_s: Ints) -> Floats:
     knots_s = 60.0 * (first_minute + np.arange(len(by_minute) + 1))
     called_s = np.interp(edges_s, knots_s, np.concatenate([[0.0], np.cumsum(60 * by_minute)]))
-    return (np.diff(called_s) / np.diff(edges_s)).clip(0, 1)
+    return _means(called_s, edges_s)
 
 
 def even_calls(share: Floats, first_quarter: int, edges_s: Ints, *, late: bool) -> Floats:
@@ -53,8 +55,7 @@ def even_calls(share: Floats, first_quarter: int, edges_s: Ints, *, late: bool) 
     wait_s = QUARTER_S - length_s[quarter] if late else 0.0
     before_s = np.concatenate([[0.0], np.cumsum(length_s)])[quarter]
     called_s = before_s + np.clip(into_s - wait_s, 0, length_s[quarter])
-    means: Floats = (np.diff(called_s) / np.diff(edges_s)).clip(0, 1)
-    return means
+    return _means(called_s, edges_s)
 
 
 def squeezed(time_at_sizes: Floats, chance: Floats) -> Floats:
@@ -65,6 +66,11 @@ def squeezed(time_at_sizes: Floats, chance: Floats) -> Floats:
     narrower: Floats = time_at_sizes * kept[:, None]
     narrower[:, -1] += share * (1 - kept)
     return narrower
+
+
+def _means(called_so_far_s: Floats, edges_s: Ints) -> Floats:
+    means: Floats = (np.diff(called_so_far_s) / np.diff(edges_s)).clip(0, 1)
+    return means
 
 
 def _random(seed: int, signal: str, day: int) -> np.random.Generator:

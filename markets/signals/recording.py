@@ -59,7 +59,8 @@ class Signal:
         row = (np.searchsorted(self.start_s, edges_s, side="right") - 1).clip(0)
         part = ((edges_s - self.start_s[row]) / (self.end_s[row] - self.start_s[row])).clip(0, 1)
         before, after = self._running_totals[:, row], self._running_totals[:, row + 1]
-        return np.diff(before + part * (after - before)).clip(0)
+        totals: Floats = np.diff(before + part * (after - before)).clip(0)
+        return totals
 
     @cached_property
     def _running_totals(self) -> Floats:

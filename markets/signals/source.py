@@ -90,6 +90,7 @@ class SignalSource:
                 up[name], down[name], mileage[name] = self._replayed(
                     product, called, moved, edges_s
                 )
+            self._give_way(followers, up, down)
         return Calls(up, down, mileage)
 
     def notes(
@@ -153,6 +154,16 @@ class SignalSource:
             has_up * up_moved + has_down * down_moved + gap * moved,
         )
 
+    def _give_way(
+        self, followers: Sequence[Product], up: dict[str, Floats], down: dict[str, Floats]
+    ) -> None:
+        """Where only one side of a signal is recorded, the other keeps to the time it leaves."""
+        recorded = [product.name for product in followers if self._key(product)]
+        for name in (product.name for product in followers if product.name not in recorded):
+            for other in recorded:
+                up[name] = np.minimum(up[name], 1 - down[other])
+                down[name] = np.minimum(down[name], 1 - up[other])
+
     def _shares(self, product: Product) -> str:
         statistics = self.statistics(product)
         up, down = (
@@ -177,9 +188,8 @@ class SignalSource:
             f"{local(time_s, self.zone):%Y-%m-%d}"
             for time_s in (signal.start_s[0], signal.end_s[-1] - 1)
         )
-        bids = f" Bids used {basis}."
         if source == SCENARIO:
-            pass
+            bids = f" Bids used {basis}."
         elif self._estimate(product, None) is None:
             hours = ENOUGH_HOURS[product.call_pattern]
             bids = f" Bids used {basis}: statistics need {hours} recorded hours."
@@ -245,4 +255,5 @@ def _even(sides: Sides, hours: Ints, edges_s: Ints) -> Sides:
 def _mileage(per_hour_by_quarter: Floats, edges_s: Ints) -> Floats:
     knots_s = QUARTER_S * (edges_s[0] // QUARTER_S + np.arange(len(per_hour_by_quarter) + 1))
     so_far = np.concatenate([[0.0], np.cumsum(per_hour_by_quarter / 4)])
-    return np.diff(np.interp(edges_s, knots_s, so_far))
+    moved: Floats = np.diff(np.interp(edges_s, knots_s, so_far))
+    return moved

@@ -42,11 +42,11 @@ class SignalStatistics:
     @property
     def up_share(self) -> Floats:
         """Energy called up, over capacity-hours."""
-        return self.histogram @ self.levels.clip(0)
+        return self.histogram @ np.maximum(self.levels, 0.0)
 
     @property
     def down_share(self) -> Floats:
-        return self.histogram @ (-self.levels).clip(0)
+        return self.histogram @ np.maximum(-self.levels, 0.0)
 
     @staticmethod
     def of_sides(
