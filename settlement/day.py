@@ -43,7 +43,7 @@ def settle(rules: Rules, awards: Bids, delivery: Delivery, prices: PriceBook) ->
     ]
     long_mwh = energy_mw * grid.hours - done.metered_mwh
     for account in accounts:
-        long_mwh += account.activated_mwh
+        long_mwh += sum(map(account.activated_mwh, account.done.calls))
     entries = [
         _day_ahead(energy_mw, market, pricing),
         *(entry for account in accounts for entry in account.entries()),
@@ -91,7 +91,7 @@ def _deviation(rules: Rules, done: Performance, grid: Grid, pricing: Pricing) ->
     beyond_mwh = (np.abs(error_mw) - free_mw).clip(0) * grid.hours
     for name in DEVIATION_WAIVED_BY:
         if name in done.products:
-            beyond_mwh[nonzero(done.products[name].called_mwh)] = 0
+            beyond_mwh[nonzero(done.products[name].calls[0].called_mwh)] = 0
     gained = -np.sign(error_mw) * pricing.real_time(nonzero(beyond_mwh))
     price = np.maximum(energy.deviation_floor_price, gained)
     return [Entry(grid.edges_s, "deviation", "penalty", -beyond_mwh, "MWh", price)]

@@ -17,11 +17,19 @@ MET_SHARE = 0.9
 
 
 @dataclass(frozen=True)
-class ProductPerformance:
-    """One product, by settlement interval. Energy is positive downwards, when consumed."""
+class Call:
+    """One direction of one product, by settlement interval. Neither energy is negative."""
 
+    sign: int
     called_mwh: Floats
-    undelivered_mwh: Floats  # has the sign of the call
+    undelivered_mwh: Floats
+
+
+@dataclass(frozen=True)
+class ProductPerformance:
+    """One product, by settlement interval."""
+
+    calls: tuple[Call, ...]
     missing_mw: Floats
     accurate_mileage_mw: Floats  # mileage times accuracy
 
@@ -55,9 +63,9 @@ def assess(
     called_mw = np.zeros_like(sold_mw)
     for leg, (product, leg_sign, mw) in enumerate(legs):
         sold_mw[leg] = mw[grid.of_part]
-        calls = delivery.called_up if leg_sign == UP else delivery.called_down
-        if product.name in calls:
-            called_mw[leg] = sold_mw[leg] * calls[product.name][steps.of_part]
+        shares = delivery.called_up if leg_sign == UP else delivery.called_down
+        if product.name in shares:
+            called_mw[leg] = sold_mw[leg] * shares[product.name][steps.of_part]
 
     base_mw = (
         energy_mw[grid.of_part] if delivery.base_mw is None else delivery.base_mw[steps.of_part]
@@ -82,19 +90,18 @@ def assess(
         failed = short_mwh > (1 - MET_SHARE) * asked_mwh + NEGLIGIBLE
         # A MW that was absent and so not delivered, or absent both ways, is missing once.
         missing_mw = np.maximum(absent_mw[own], short_mw[own] * failed[grid.of_part]).max(axis=0)
-        undelivered_mwh = grid.integral((sign * short_mw)[own].sum(axis=0))
-        all_failed_mw -= failed * undelivered_mwh / grid.hours
+        calls = tuple(
+            Call(legs[leg][1], grid.integral(called_mw[leg]), grid.integral(short_mw[leg]))
+            for leg in np.flatnonzero(own)
+        )
+        for call in calls:
+            all_failed_mw -= call.sign * failed * call.undelivered_mwh / grid.hours
         mileage_mw = np.zeros(len(grid.hours))
         if product.mileage_paid and product.name in delivery.mileage:
             accuracy = 1 - ratio(grid.integral(stray_mw[own].sum(axis=0)), asked_mwh)
             per_hour = delivery.mileage[product.name] / steps.hours
             mileage_mw = mw * grid.integral(per_hour[steps.of_part]) * accuracy.clip(0)
-        products[product.name] = ProductPerformance(
-            called_mwh=grid.integral((sign * called_mw)[own].sum(axis=0)),
-            undelivered_mwh=undelivered_mwh,
-            missing_mw=grid.mean(missing_mw),
-            accurate_mileage_mw=mileage_mw,
-        )
+        products[product.name] = ProductPerformance(calls, grid.mean(missing_mw), mileage_mw)
     metered_mwh = grid.integral(set_point_mw + error_mw)
     return Performance(metered_mwh, grid.mean(set_point_mw), all_failed_mw, products)
 

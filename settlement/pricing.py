@@ -7,12 +7,13 @@ import numpy as np
 from markets.arrays import Bools, Floats, Ints
 from markets.bids import ENERGY
 from markets.prices import PriceBook
-from markets.rules import Product, Rules
+from markets.rules import Rules
 from settlement.statement import NEGLIGIBLE
 
 REAL_TIME = "real_time"
-# Swissgrid's dual prices: a margin per MWh, and then a tenth, against the balance group.
-DUAL_SHORT_MARGIN, DUAL_LONG_MARGIN, DUAL_SURCHARGE = 10.0, 5.0, 0.1
+# What Swissgrid's dual prices add against the balance group: per MWh when it is short and when it
+# is long, and then a share. Italy's added nothing.
+DUAL_MARGINS = {"Europe/Zurich": (10.0, 5.0, 0.1)}
 
 
 def nonzero(quantity: Floats) -> Bools:
@@ -28,9 +29,14 @@ class Pricing:
         self._means: dict[str, Floats] = {}
         self._stand_ins: dict[str, Bools] = {}
 
+    def has(self, name: str) -> bool:
+        return name in self._book
+
     def published(self, name: str) -> Floats:
         if name not in self._means:
-            self._means[name] = self._book.mean(name, self._edges_s)
+            # Called energy has a price only while there are calls.
+            partial = name.endswith(("_activation", "_marginal"))
+            self._means[name] = self._book.mean(name, self._edges_s, partial=partial)
         return self._means[name]
 
     def required(self, name: str, needed: Bools) -> Floats:
@@ -56,13 +62,19 @@ class Pricing:
     def real_time(self, needed: Bools) -> Floats:
         return self._or_day_ahead(self.published(REAL_TIME), needed, "real-time")
 
-    def activation(self, product: Product, needed: Bools) -> Floats:
+    def activation(self, series: str, needed: Bools) -> Floats:
         """The published price of called energy."""
-        kind = f"{product.name} activation"
-        note = f"Real-time prices stood in for missing {kind} prices"
-        price = self.published(product.activation_key)
-        price = self.filled(price, needed, self.published(REAL_TIME), note)
-        return self._or_day_ahead(price, needed, kind)
+        note = f"Real-time prices stood in for missing {series} prices"
+        price = self.filled(self.published(series), needed, self.published(REAL_TIME), note)
+        return self._or_day_ahead(price, needed, series)
+
+    def marginal(self, activation_series: str, needed: Bools) -> Floats:
+        """The price of the last offer that the operator called."""
+        series = activation_series.removesuffix("_activation") + "_marginal"
+        price = self.published(series)
+        mean_price = self.activation(activation_series, needed & np.isnan(price))
+        note = f"Activation prices stood in for missing {series} prices"
+        return self.filled(price, needed, mean_price, note)
 
     def imbalance(self, rules: Rules, long_mwh: Floats) -> Floats:
         """The price for a fleet that is long (took less than it bought) or short."""
@@ -86,8 +98,9 @@ class Pricing:
                 highest = np.fmax(highest, self.published(product.activation_key))
             elif product.direction == "down":
                 lowest = np.fmin(lowest, self.published(product.activation_key))
-        bracket = np.where(long, lowest - DUAL_LONG_MARGIN, highest + DUAL_SHORT_MARGIN)
-        price: Floats = bracket + np.where(long, -1, 1) * DUAL_SURCHARGE * np.abs(bracket)
+        short_margin, long_margin, share = DUAL_MARGINS.get(rules.zone, (0.0, 0.0, 0.0))
+        bracket = np.where(long, lowest - long_margin, highest + short_margin)
+        price: Floats = bracket + np.where(long, -share, share) * np.abs(bracket)
         return price
 
     def _or_day_ahead(self, price: Floats, needed: Bools, kind: str) -> Floats:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from markets.arrays import Bools, Floats
+from markets.arrays import Floats
 from markets.bids import Bids
 from markets.rules import Product
 from settlement.grid import Grid, ratio
-from settlement.performance import ProductPerformance
+from settlement.performance import UP, Call, ProductPerformance
 from settlement.pricing import Pricing, nonzero
 from settlement.statement import Entry, Line
 
@@ -27,22 +27,20 @@ class ProductAccount:
     market: Grid
     pricing: Pricing
 
-    @property
-    def activated_mwh(self) -> Floats:
-        """The called energy that is settled here, and so is no imbalance."""
+    def activated_mwh(self, call: Call) -> Floats:
+        """The called energy that is settled here, and so is no imbalance. Positive if consumed."""
         if self.product.penalty == "non_delivery":
-            return self.done.called_mwh - self.done.undelivered_mwh
-        return self.done.called_mwh
+            return call.sign * (call.called_mwh - call.undelivered_mwh)
+        return call.sign * call.called_mwh
 
     def entries(self) -> list[Entry]:
-        capacity_price = self._capacity_price()
-        energy_price = self._activation_price()
-        name = self.product.name
-        entries = [
-            self._entry(name, "activation", -self.activated_mwh, "MWh", energy_price),
-            *self._mileage(),
-            *self._non_delivery(energy_price),
-        ]
+        name, capacity_price = self.product.name, self._capacity_price()
+        entries = self._mileage()
+        for call in self.done.calls:
+            price = self._activation_price(call)
+            sold_mwh = -self.activated_mwh(call)
+            entries.append(self._entry(self._label(call), "activation", sold_mwh, "MWh", price))
+            entries += self._non_delivery(call, price)
         if self.product.capacity_pay == "none":
             return entries
         sold = self.market.integral(self.sold_mw)
@@ -57,6 +55,18 @@ class ProductAccount:
     def _entry(self, label: str, line: Line, quantity: Floats, unit: str, price: Floats) -> Entry:
         return Entry(self.grid.edges_s, label, line, quantity, unit, price)
 
+    def _label(self, call: Call) -> str:
+        if self.product.direction != "both":
+            return self.product.name
+        return f"{self.product.name}_{'up' if call.sign == UP else 'down'}"
+
+    def _activation_series(self, call: Call) -> str:
+        """A symmetric product may have a price for each direction."""
+        directed = f"{self._label(call)}_activation"
+        if self.product.direction == "both" and self.pricing.has(directed):
+            return directed
+        return self.product.activation_key
+
     def _capacity_price(self) -> Floats:
         product, sold = self.product, nonzero(self.sold_mw)
         if product.capacity_pay == "cleared":
@@ -68,8 +78,9 @@ class ProductAccount:
         premium = product.premium_per_mw_h if product.capacity_pay == "premium" else 0.0
         return np.full(len(sold), premium)
 
-    def _activation_price(self) -> Floats:
-        product, called = self.product, nonzero(self.done.called_mwh)
+    def _activation_price(self, call: Call) -> Floats:
+        product, called = self.product, nonzero(call.called_mwh)
+        series = self._activation_series(call)
         if product.activation_pay == "unpaid":
             return np.zeros(len(called))
         if product.activation_pay == "real_time":
@@ -77,11 +88,11 @@ class ProductAccount:
         elif product.activation_pay == "as_bid" and product.capacity_pay in ("none", "premium"):
             # Only here is the offer's price one for energy.
             unpriced_mw = self._unpriced_mw()
-            published = self.pricing.activation(product, called & nonzero(unpriced_mw))
+            published = self.pricing.activation(series, called & nonzero(unpriced_mw))
             price = self._mean_offer(unpriced_mw, published)
         else:
-            price = self.pricing.activation(product, called)
-        return np.where(self.done.called_mwh < 0, np.minimum(price, product.strike_price), price)
+            price = self.pricing.activation(series, called)
+        return np.minimum(price, product.strike_price) if call.sign == UP else price
 
     def _unpriced_mw(self) -> Floats:
         unpriced = self.awards.take(np.isnan(self.awards.price))
@@ -116,18 +127,14 @@ class ProductAccount:
         price = self.pricing.filled(self.pricing.published(label), nonzero(mileage_mw), 0.0, note)
         return [self._entry(label, "capacity", mileage_mw * (price != 0), "MW", price)]
 
-    def _non_delivery(self, own_price: Floats) -> list[Entry]:
+    def _non_delivery(self, call: Call, own_price: Floats) -> list[Entry]:
         """Undelivered energy earns nothing, and costs what the operator paid more to replace it."""
-        short_mwh = self.done.undelivered_mwh
-        if self.product.penalty != "non_delivery" or not short_mwh.any():
+        short = nonzero(call.undelivered_mwh)
+        if self.product.penalty != "non_delivery" or not short.any():
             return []
-        dearer = np.sign(-short_mwh) * (self._marginal_price(nonzero(short_mwh)) - own_price)
+        dearer = call.sign * (
+            own_price - self.pricing.marginal(self._activation_series(call), short)
+        )
         price = self.product.penalty_factor * dearer.clip(0)
-        label = f"{self.product.name}_non_delivery"
-        return [self._entry(label, "penalty", -np.abs(short_mwh), "MWh", price)]
-
-    def _marginal_price(self, needed: Bools) -> Floats:
-        price = self.pricing.published(f"{self.product.name}_marginal")
-        mean_price = self.pricing.activation(self.product, needed & np.isnan(price))
-        note = f"Activation prices stood in for missing {self.product.name} marginal prices"
-        return self.pricing.filled(price, needed, mean_price, note)
+        label = f"{self._label(call)}_non_delivery"
+        return [self._entry(label, "penalty", -call.undelivered_mwh, "MWh", price)]

@@ -20,7 +20,7 @@ def bids_frame(bids: Bids, zone: str) -> pd.DataFrame:
 
 
 def bids_from_frame(frame: pd.DataFrame) -> Bids:
-    """The inverse of `bids_frame`. A user's table goes through `trader_tables.read_awards`."""
+    """The inverse of `bids_frame`. A user's table goes through `TraderTables.awards`."""
     return Bids(
         instants_s(frame["start"]),
         instants_s(frame["end"]),
