@@ -1,16 +1,13 @@
 """One input file, folder or data frame, with what its content does not say."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Any, TypeAlias
 
 from markets.errors import InputError
 
-if TYPE_CHECKING:
-    import pandas as pd
+Frame: TypeAlias = Any  # A pandas DataFrame; naming it would make this module slow to import.
 
 MARKET_ZONES = {
     "caiso": "America/Los_Angeles",
@@ -43,7 +40,7 @@ class Source:
         allow_cut_off: Reads the complete rows of a text file that ends in mid-row.
     """
 
-    path: str | os.PathLike[str] | pd.DataFrame
+    path: str | os.PathLike[str] | Frame
     columns: Mapping[str, str] | None = None
     timezone: str | None = None
     day_first: bool | None = None
@@ -80,7 +77,7 @@ class Source:
         return "data frame" if self.is_frame else os.fspath(self.path)
 
 
-SourceLike: TypeAlias = "Source | str | os.PathLike[str] | pd.DataFrame"
+SourceLike: TypeAlias = Source | str | os.PathLike[str] | Frame
 
 
 def as_sources(given: SourceLike | Iterable[SourceLike]) -> list[Source]:

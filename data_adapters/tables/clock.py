@@ -14,6 +14,11 @@ from data_adapters.tables.stamps import Stamps, Times
 from markets.errors import InputError
 
 HOUR = np.timedelta64(60, "m")
+_ZONE_WORDS = {
+    "Europe/Brussels": "cet cest mez mesz",
+    "Europe/Athens": "eet eest",
+    "Europe/Lisbon": "wet",
+}
 
 
 def check_zone(zone: str) -> ZoneInfo:
@@ -33,7 +38,8 @@ def zone_named_in(heading: str) -> str | None:
         return f"Etc/GMT{'-' if match[1] == '+' else '+'}{int(match[2])}"
     if re.search(r"(?<![a-z])(utc|gmt)(?![a-z])|(utc|gmt)$", text):
         return "UTC"
-    return "Europe/Brussels" if re.search(r"(?<![a-z])(ces?t|mes?z)(?![a-z])", text) else None
+    words = set(re.findall("[a-z]+", text))
+    return next((zone for zone, names in _ZONE_WORDS.items() if words & set(names.split())), None)
 
 
 def both_readings(stamps: Stamps, zone: str) -> tuple[Times, Times]:

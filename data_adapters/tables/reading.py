@@ -102,11 +102,17 @@ def _read_document(
     except NotRecognisedError as refusal:
         refusals.append(refusal)
         return []
-    readings = []
+    tables = []
     for grid in grids:
         name = f"{document.name}, sheet {grid.sheet}" if len(grids) > 1 else document.name
         try:
-            table = Table.from_grid(name, grid, source, among_others or len(grids) > 1)
+            tables.append(Table.from_grid(name, grid, source, among_others or len(grids) > 1))
+        except NotRecognisedError as refusal:
+            refusals.append(refusal)
+    readings = []
+    for table in tables:
+        table.other_sheets.extend(other for other in tables if other is not table)
+        try:
             readings.append(Reading(table, _apply(reader, table)))
             found += table.notes
         except NotRecognisedError as refusal:

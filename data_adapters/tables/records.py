@@ -173,7 +173,7 @@ def read_xml(name: str, data: bytes) -> Grid:
         return context[element]
 
     records = [around(e.getparent()) | _fields(e, list(e)) for e in elements]
-    return _checked_grid(name, records, title=_local(root.tag))
+    return _checked_grid(name, records, title=f"{_local(root.tag)} {_local(tag)}")
 
 
 def _local(tag: object) -> str:

@@ -41,8 +41,9 @@ class Table:
         rows: Each row's number in the file.
         source: The user's options, which the parsing methods apply.
         units: What a row of units says under each column.
-        title: The text above the header, or the root element of XML.
+        title: The text above the header, or the names of the root and row elements of XML.
         among_others: Whether it was found in a folder, an archive or a workbook of many sheets.
+        other_sheets: The tables of the same workbook.
         notes: What was assumed or left out. Parsing adds to it.
     """
 
@@ -56,6 +57,8 @@ class Table:
     separator: str = ""
     cut_off_row: int | None = None
     ragged_row: int | None = None
+    sheet: str = ""
+    other_sheets: list["Table"] = field(default_factory=list, repr=False, compare=False)
     notes: list[str] = field(default_factory=list)
 
     @classmethod
@@ -75,7 +78,7 @@ class Table:
                 units[label] = grid.units[n] if n < len(grid.units) else ""
         table = cls(
             *(name, cells, grid.rows, source, units, grid.title, among_others),
-            *(grid.separator, grid.cut_off_row, grid.ragged_row),
+            *(grid.separator, grid.cut_off_row, grid.ragged_row, grid.sheet),
         )
         table = table._without_filler()
         for column, value in (source.where or {}).items():

@@ -1,0 +1,165 @@
+"""What is in a set of files: their layouts, periods, gaps, ranges and impossible rows."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_adapters.price_layouts.recognise import PriceFile, read_price_table
+from data_adapters.price_locations import merge_all
+from data_adapters.price_merging import Series
+from data_adapters.prices import quotes_of
+from data_adapters.session_rows import SessionRows, read_session_rows
+from data_adapters.sessions import combine
+from data_adapters.sources import Source, SourceLike, as_sources, market_zone
+from data_adapters.tables.clock import check_zone
+from data_adapters.tables.documents import list_files
+from data_adapters.tables.errors import NotRecognisedError, ZoneError
+from data_adapters.tables.names import listed
+from data_adapters.tables.reading import Reading, read_each
+from data_adapters.tables.table import Table
+from markets.errors import InputError
+
+GAPS_LISTED = 20
+_SHOWN_IN_UTC = "its times have no offset and no zone is given, so they are shown as if in UTC."
+
+
+def inspect_files(
+    paths: SourceLike | Iterable[SourceLike],
+    *,
+    market: str | None = None,
+    timezone: str | None = None,
+) -> dict[str, Any]:
+    """Describe each file, as plain values that can be written as JSON.
+
+    The result is `{"files": [...]}`, with one entry for each file, an archive counting as one.
+    An entry has `path`, `layout` and `notes`, and `series` for prices or `sessions` for a log.
+
+    A faulty file that is named itself raises `InputError`. Inside a folder it gets the layout
+    "unreadable" and the message as `error`, and a file of another kind gets "not recognised".
+    """
+    zone = market_zone(market)
+    if timezone:
+        check_zone(timezone)
+    describe = partial(_describe, market=market, zone=timezone or zone)
+    entries = []
+    for source in as_sources(paths):
+        if source.is_frame or not Path(source.path).expanduser().is_dir():
+            entries.append(describe(source, in_folder=False))
+            continue
+        for file in list_files(source.path, []):
+            try:
+                entries.append(describe(replace(source, path=file), in_folder=True))
+            except NotRecognisedError as other:
+                entries.append(
+                    {"path": str(file), "layout": "not recognised", "notes": [str(other)]}
+                )
+            except InputError as fault:
+                entries.append(
+                    {"path": str(file), "layout": "unreadable", "error": str(fault), "notes": []}
+                )
+    return {"files": entries}
+
+
+def _describe(
+    source: Source, *, in_folder: bool, market: str | None, zone: str | None
+) -> dict[str, Any]:
+    notes: list[str] = []
+    reader = partial(_read_any, market=market, zone=zone, in_folder=in_folder)
+    readings = read_each(source, reader, notes)
+    entry: dict[str, Any] = {
+        "path": source.name,
+        "layout": ", ".join(dict.fromkeys(reading.result.layout for reading in readings)),
+    }
+    if prices := [Reading(r.table, r.result) for r in readings if isinstance(r.result, PriceFile)]:
+        merged = merge_all(quotes_of(prices), notes)
+        entry["series"] = [_series(place, name, found) for (place, name), found in merged.items()]
+    if logs := [Reading(r.table, r.result) for r in readings if isinstance(r.result, SessionRows)]:
+        entry["sessions"] = _sessions(logs, notes)
+    return entry | {"notes": list(dict.fromkeys(notes))}
+
+
+def _read_any(
+    table: Table, *, market: str | None, zone: str | None, in_folder: bool
+) -> PriceFile | SessionRows:
+    table = replace(table, among_others=table.among_others or in_folder)
+    readers = (partial(read_price_table, market=market), read_session_rows)
+    # The keys of a mapping tell which kind of file the user takes it for.
+    if set(table.source.columns or ()) & {"arrival", "departure", "energy_kwh"}:
+        readers = readers[1:]
+    for reader in readers:
+        try:
+            try:
+                return reader(table, zone=zone)
+            except ZoneError:
+                if zone:
+                    raise
+                table.notes.clear()
+                result = reader(table, zone="UTC")
+                table.note(_SHOWN_IN_UTC)
+                return result
+        except NotRecognisedError:
+            table.notes.clear()
+    raise NotRecognisedError(
+        f"{table.name} is not a price table, a session log or a signal recording that is known. "
+        f"Its columns: {listed(table.columns, 20)}. A scenario can name them under columns."
+    )
+
+
+def _iso(time: Any) -> str | None:
+    return None if pd.isna(time) else str(pd.to_datetime(time, utc=True).isoformat())
+
+
+def _series(location: str, product: str, series: Series) -> dict[str, Any]:
+    before_gap = np.flatnonzero(series.end[:-1] < series.start[1:])
+    minutes = np.unique((series.end - series.start) / np.timedelta64(1, "m"))
+    missing = series.start[before_gap + 1] - series.end[before_gap]
+    return {
+        "location": location,
+        "product": product,
+        "count": len(series),
+        "mean": float(series.price.mean()),
+        "min": float(series.price.min()),
+        "max": float(series.price.max()),
+        "first_start": _iso(series.start[0]),
+        "last_end": _iso(series.end[-1]),
+        "currency": "/".join(sorted(set(series.currency) - {""})),
+        "interval_minutes": [round(length) for length in minutes.tolist()],
+        "gap_count": len(before_gap),
+        "missing_hours": float(missing.sum() / np.timedelta64(1, "h")),
+        "gaps": [
+            {"start": _iso(series.end[n]), "end": _iso(series.start[n + 1])}
+            for n in before_gap[:GAPS_LISTED]
+        ],
+    }
+
+
+def _sessions(logs: list[Reading[SessionRows]], notes: list[str]) -> dict[str, Any]:
+    sessions = combine(logs, notes)
+    frame = sessions.frame
+    arrivals = frame["arrival"]
+    # Holidays empty a workplace for a few days; a longer silence is more likely lost data.
+    before_gap = np.flatnonzero(arrivals.diff().iloc[1:] > pd.Timedelta(days=5))
+    return {
+        "rows": sessions.rows,
+        "kept": len(frame),
+        "energy_kwh": round(float(frame["energy_kwh"].sum()), 6),
+        "first_arrival": _iso(arrivals.min()),
+        "last_arrival": _iso(arrivals.max()),
+        "set_aside": dict(Counter(sessions.set_aside["reason"]).most_common()),
+        "energy_kwh_all_rows": round(
+            float(sum(np.nansum(log.result.values["energy_kwh"]) for log in logs)), 6
+        ),
+        "sites": int(frame["site"][frame["site"] != ""].nunique()),
+        "columns": logs[0].result.columns,
+        "gap_count": len(before_gap),
+        "gaps": [
+            {"start": _iso(arrivals.iloc[n]), "end": _iso(arrivals.iloc[n + 1])}
+            for n in before_gap[:GAPS_LISTED]
+        ],
+    }

@@ -1,0 +1,110 @@
+"""ERCOT's yearly, daily and API reports, labelled by delivery date and hour ending."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data_adapters.price_layouts import intervals
+from data_adapters.price_layouts.quotes import (
+    Labels,
+    Layout,
+    Quotes,
+    relabel,
+    series_codes,
+    split_into_quotes,
+)
+from data_adapters.price_layouts.vocabulary import (
+    UNIT_IN_CELL,
+    in_real_time,
+    is_quantity,
+    product_named,
+)
+from data_adapters.sources import MARKET_ZONES
+from data_adapters.tables.names import key
+from data_adapters.tables.stamps import Times
+from data_adapters.tables.table import Table
+
+ZONE = MARKET_ZONES["ercot"]
+ENERGY_WEIGHTED = "_EW"
+_HOUR = ("Hour Ending", "Delivery Hour")
+_FLAG = ("Repeated Hour Flag", "Repeat Hour Flag", "DSTFlag")
+_POINT = ("Settlement Point", "Settlement Point Name")
+_SERVICE = ("Ancillary Type", "AS Type")
+_FLAG_VALUES = {"y": True, "yes": True, "true": True, "1": True}
+_FLAG_VALUES |= {"n": False, "no": False, "false": False, "0": False, "": False}
+
+
+def _is_report(table: Table) -> bool:
+    return table.has("Delivery Date") and table.find(*_HOUR) is not None
+
+
+def _intervals(table: Table, series: NDArray[np.intp]) -> tuple[Times, Times]:
+    days = table.stamps(table.require("Delivery Date"), day_first=False).wall
+    hour = table.require(*_HOUR)
+    quarter = table.find("Delivery Interval")
+    length = (15 if quarter else 60) * intervals.MINUTE
+    place = intervals.counted(table, quarter, 1, 4) - 1 if quarter else np.zeros(len(table), int)
+    repeated = None
+    if flag := table.find(*_FLAG):
+        flags = relabel(table.text(flag), lambda text: _FLAG_VALUES.get(key(text), np.nan))
+        table.reject(np.isnan(flags.astype(float)), flag, "is neither Y nor N. Correct it")
+        repeated = flags.astype(bool)
+    hours = intervals.counted(table, hour, 1, 25)
+    start = intervals.hour_ending_starts(days, hours, place * length, ZONE, series, repeated)
+    table.reject(np.isnat(start), hour, "is an hour that this day does not have. Remove the row")
+    return start, start + length
+
+
+def _read_energy(table: Table) -> list[Quotes]:
+    point = table.require(*_POINT)
+    locations = relabel(table.text(point), str.upper)
+    table.reject(locations == "", point, "is no settlement point. Fill it in")
+    if kind := table.find("Settlement Point Type"):
+        weighted = relabel(table.text(kind), lambda text: key(text).endswith("ew")).astype(bool)
+        locations[weighted] += ENERGY_WEIGHTED
+    start, end = _intervals(table, series_codes(len(table), locations))
+    product = "real_time" if table.has("Delivery Interval") else "energy"
+    price = table.numbers(table.require("Settlement Point Price"), unit=UNIT_IN_CELL)
+    return split_into_quotes(table, start, end, price, product, locations, "USD")
+
+
+def _service_columns(table: Table) -> dict[str, str]:
+    named = {c: product_named(c) for c in table.columns if not is_quantity(table.heading(c))}
+    return {column: product for column, product in named.items() if product}
+
+
+def _read_capacity(table: Table) -> list[Quotes]:
+    products: dict[str, Labels] = dict(_service_columns(table))
+    if service := table.find(*_SERVICE):
+        names = relabel(table.text(service), lambda text: product_named(text) or "")
+        table.reject(names == "", service, "is none of REGUP, REGDN, RRS, ECRS, NSPIN. Correct it")
+        products = {table.require("MCPC"): names}
+    start, end = _intervals(table, series_codes(len(table), *products.values()))
+    quotes = []
+    for column, product in products.items():
+        if table.has("Delivery Interval"):
+            product = relabel(np.broadcast_to(np.array(product, object), len(table)), in_real_time)
+        price = table.numbers(column, unit=UNIT_IN_CELL)
+        quotes += split_into_quotes(table, start, end, price, product, "", "USD")
+    return quotes
+
+
+def _has_capacity_prices(table: Table) -> bool:
+    if table.find(*_SERVICE):
+        return table.has("MCPC")
+    return bool(table.find(*_FLAG) and table.find("REGDN", "REGUP", "RRS", "NSPIN", "ECRS"))
+
+
+LAYOUTS = (
+    Layout(
+        "ERCOT settlement point prices",
+        "ercot",
+        lambda t: _is_report(t) and t.has("Settlement Point Price") and bool(t.find(*_POINT)),
+        _read_energy,
+    ),
+    Layout(
+        "ERCOT capacity prices",
+        "ercot",
+        lambda table: _is_report(table) and _has_capacity_prices(table),
+        _read_capacity,
+    ),
+)

@@ -1,0 +1,101 @@
+"""Choosing the reader for a table by its content."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from data_adapters.price_layouts import caiso, entsoe, ercot, general, italy, swiss, swiss_tenders
+from data_adapters.price_layouts.general_columns import check_mapping
+from data_adapters.price_layouts.quotes import Layout, Quotes
+from data_adapters.price_layouts.vocabulary import market_of
+from data_adapters.tables.errors import NotRecognisedError
+from data_adapters.tables.names import listed
+from data_adapters.tables.table import Table
+from markets.errors import InputError
+
+LAYOUTS: tuple[Layout, ...] = tuple(
+    layout
+    for module in (ercot, caiso, entsoe, swiss, swiss_tenders, italy)
+    for layout in module.LAYOUTS
+)
+_MARKET_NAMES = {"ercot": "ERCOT", "caiso": "CAISO", "swiss": "Switzerland", "italy": "Italy"}
+_GENERAL_OPTIONS = ("product", "unit", "stamps", "minutes")
+
+
+@dataclass(frozen=True)
+class PriceFile:
+    """The prices of one table, and the name of its layout."""
+
+    layout: str
+    quotes: list[Quotes]
+    sparse: bool = False
+
+
+def read_price_table(
+    table: Table,
+    *,
+    market: str | None,
+    zone: str | None,
+    columns: Mapping[str, str] | None = None,
+    location: str | None = None,
+) -> PriceFile:
+    """Read a table in an operator's layout if it has one, else as a general table.
+
+    A source's own `columns` always means the general reader. The `columns` given here serve the
+    tables that have no operator's layout. Another market's prices are refused.
+    """
+    own = table.source.columns or {}
+    check_mapping({**(columns or {}), **own})
+    if table.among_others and not any(table.find(name) for name in own.values()):
+        own = {}
+    layout = None if own else next((known for known in LAYOUTS if known.matches(table)), None)
+    if layout is None:
+        # An operator's other sheets hold volumes or summaries under much the same names.
+        if not own and any(k.matches(sheet) for k in LAYOUTS for sheet in table.other_sheets):
+            raise NotRecognisedError(f"{table.name} holds no prices.")
+        return _read_general(table, market, zone, {**_applicable(table, columns or {}), **own})
+    _check_market(table, layout.market, market)
+    quotes = layout.read(table)
+    places = {series.location for series in quotes}
+    if market and layout.market is None and market_of(places) is None and places:
+        if (location or "").upper() not in places:
+            raise _wrong_market(table, f"bidding zone {listed(sorted(places))}", market)
+    elif layout.market is None:
+        _check_market(table, market_of(places), market)
+    ignored = [name for name in _GENERAL_OPTIONS if getattr(table.source, name)]
+    if ignored and not layout.takes_options:
+        table.note(f"its layout is known ({layout.name}), so {listed(ignored)} is not used.")
+    if place := table.source.location:
+        quotes = [replace(series, location=series.location or place) for series in quotes]
+    return PriceFile(layout.name, quotes, layout.sparse)
+
+
+def _applicable(table: Table, columns: Mapping[str, str]) -> Mapping[str, str]:
+    """A mapping for all files serves those that have any of its columns."""
+    return columns if any(table.find(name) for name in columns.values()) else {}
+
+
+def _read_general(
+    table: Table, market: str | None, zone: str | None, mapping: Mapping[str, str]
+) -> PriceFile:
+    name = general.layout_name(table)
+    if not len(table):
+        raise (InputError if name == general.OWN_LAYOUT else NotRecognisedError)(
+            f"{table.name} has no rows below its header. Download or export it again."
+        )
+    quotes = general.read_general(table, mapping, zone)
+    # Our own table may hold the products of several markets side by side.
+    products = [] if name == general.OWN_LAYOUT else [series.product for series in quotes]
+    _check_market(table, market_of({series.location for series in quotes}, products), market)
+    return PriceFile(name, quotes)
+
+
+def _check_market(table: Table, found: str | None, market: str | None) -> None:
+    if found and market and found != market:
+        raise _wrong_market(table, _MARKET_NAMES[found], market)
+
+
+def _wrong_market(table: Table, found: str, market: str) -> InputError:
+    return InputError(
+        f"{table.name} is the wrong market's file: it holds prices of {found}, but the market is "
+        f"{market!r}. Remove the file, or change the market's name."
+    )
