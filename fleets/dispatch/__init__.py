@@ -1,11 +1,13 @@
 """Real-time dispatch: sharing the fleet's target among its vehicles."""
 
+from fleets.dispatch.predictive import Predictive
 from fleets.dispatch.priority import earliest_deadline, least_laxity
 from fleets.dispatch.task import Dispatcher, DispatchResult, DispatchTask, Schedule
 
 DISPATCHERS: dict[str, Dispatcher] = {
     "least-laxity": least_laxity,
     "earliest-deadline": earliest_deadline,
+    "predictive": Predictive(),
 }
 
 __all__ = ["DISPATCHERS", "DispatchResult", "DispatchTask", "Dispatcher", "Schedule"]

@@ -7,13 +7,13 @@ is called during the interval counts towards the holding time. docs/dispatch.md 
 import numpy as np
 
 from fleets.arrays import Floats, Ints
-from fleets.dispatch.compiled import clip, kernel, to_grid
+from fleets.dispatch.compiled import HUGE, clip, kernel
 from fleets.dispatch.day import Day
+from fleets.dispatch.holding import held_kwh
 from fleets.dispatch.stepping import (
     ARRIVAL,
     CEILING,
     CHARGE,
-    DEADLINE,
     DEPARTURE,
     DISCHARGE,
     FLOOR,
@@ -21,23 +21,21 @@ from fleets.dispatch.stepping import (
 )
 
 _INSTANT_H = 1e-6  # stands for a holding time of zero
-_HUGE = 1e30
 _ROUNDING_KW = 1e-6
 
 
-def available_kw(day: Day, sign: int, stored_kwh: Floats, reach_kw: Floats, order: Ints) -> Floats:
+def available_kw(day: Day, sign: int, stored_kwh: Floats, reach_kw: Floats) -> Floats:
     """By step, for one direction. `reach_kw` is the fleet's power at its limit in that direction.
 
-    `stored_kwh` is interval edges by vehicles, and `order` sorts the vehicles by site.
+    `stored_kwh` is interval edges by vehicles.
     """
-    schedule, vehicles = day.task.schedule, day.task.vehicles
+    schedule, vehicles, order = day.task.schedule, day.task.vehicles, day.by_site
     legs = schedule.sign == sign
     capacity_kw = schedule.capacity_kw[legs].clip(0).astype(np.float64)
     sold_kw = capacity_kw.sum(axis=0)[day.interval]
     if not sold_kw.any():
         return np.zeros(len(sold_kw))
     truth = day.table.copy()
-    truth[DEADLINE] = truth[DEPARTURE]
     truth[NEED] = np.minimum(vehicles.need_kwh, vehicles.ceiling_kwh)
     hold_hours = schedule.hold_hours[legs].clip(_INSTANT_H).astype(np.float64)
     first_step = np.searchsorted(day.interval, np.arange(day.interval[-1] + 2))
@@ -98,7 +96,6 @@ def _held_share(
     Powers count in the direction of `sign`. `passing_kw` gets the chargers of the vehicles that
     are there for part of the interval.
     """
-    gain, loss = efficiency
     count, legs = len(site), len(hold_hours)
     for interval in range(len(first_step) - 1):
         start, end = interval_edges[interval], interval_edges[interval + 1]
@@ -127,23 +124,18 @@ def _held_share(
                 if arrival < end and departure > start:
                     whole = arrival <= start and departure >= end
                     stay = clip(departure, start, end) - clip(arrival, start, end)
-                    charge, span = table[CHARGE, i], hours if whole else stay
-                    if sign > 0:
-                        room = (table[CEILING, i] - stored[i]) / gain
-                        energy = clip(room, 0.0, charge * span)
-                        bearable = energy + beyond * table[DISCHARGE, i]
-                    else:
-                        left = clip(departure - (start + within if whole else end), 0.0, _HUGE)
-                        slack = stored[i] - table[NEED, i] + gain * charge * left
-                        slack = clip(slack, -gain * charge * (within if whole else stay), _HUGE)
-                        depth = (stored[i] - table[FLOOR, i]) * loss
-                        depth = clip(depth, 0.0, table[DISCHARGE, i] * span)
-                        energy = clip(-to_grid(-slack, gain, loss), -_HUGE, depth)
-                        bearable = energy
-                        if whole and beyond > 0:
-                            bearable = clip(slack / gain, -_HUGE, depth + beyond * charge)
-                            energy = slack / gain * (hours / length if slack < 0 else 1.0)
-                            energy = clip(energy, -_HUGE, depth)
+                    charge = table[CHARGE, i]
+                    car = (
+                        arrival,
+                        departure,
+                        charge,
+                        table[DISCHARGE, i],
+                        table[FLOOR, i],
+                        table[NEED, i],
+                        table[CEILING, i],
+                    )
+                    energy = held_kwh(sign, car, efficiency, stored[i], start, end, hours, 0.0)
+                    bearable = held_kwh(sign, car, efficiency, stored[i], start, end, hours, 1.0)
                     if whole:
                         site_all += energy / hours
                         site_each += bearable / hours
@@ -155,19 +147,19 @@ def _held_share(
                             there = (clip(departure, a, b) - clip(arrival, a, b)) / (b - a)
                             site_passing[step] += there * energy / stay
                 if i + 1 == count or site[i + 1] != site[i]:
-                    limit = clip(limit_kw[site[i]], 0.0, _HUGE)
-                    spare = clip(limit - site_all, 0.0, _HUGE) * hours / within
-                    passing_mean += clip(site_mean, -_HUGE, spare)
+                    limit = clip(limit_kw[site[i]], 0.0, HUGE)
+                    spare = clip(limit - site_all, 0.0, HUGE) * hours / within
+                    passing_mean += clip(site_mean, -HUGE, spare)
                     for step in range(steps):
-                        passing[step] += clip(site_passing[step], -_HUGE, spare)
+                        passing[step] += clip(site_passing[step], -HUGE, spare)
                         site_passing[step] = 0.0
-                    all_stopped += clip(site_all, -_HUGE, limit - clip(site_mean, -_HUGE, 0.0))
+                    all_stopped += clip(site_all, -HUGE, limit - clip(site_mean, -HUGE, 0.0))
                     each_stopped += site_each
                     site_all, site_each, site_mean = 0.0, 0.0, 0.0
-            supply = clip(all_stopped + against * beyond / hours, -_HUGE, each_stopped)
+            supply = clip(all_stopped + against * beyond / hours, -HUGE, each_stopped)
             for step in range(steps):
                 # Passing vehicles count while they are there, or by their mean as part of the base.
-                others = clip(passing[step], clip(passing_mean, -_HUGE, along), _HUGE)
+                others = clip(passing[step], clip(passing_mean, -HUGE, along), HUGE)
                 share = (supply + (others - base) * within / hours) / wanted
                 held[first + step] = clip(share, 0.0, held[first + step])
                 passing_kw[first + step] = chargers

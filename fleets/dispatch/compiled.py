@@ -7,6 +7,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+HUGE = 1e30  # no limit, in arithmetic that an infinity would spoil
+
 # Reordering sums lets loops use vector instructions. Infinities keep their meaning.
 _OPTIONS = {
     "nogil": True,

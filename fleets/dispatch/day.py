@@ -27,8 +27,9 @@ class Day:
     table: Floats  # real arrivals and departures, with the deadlines and needs as stated
     stated_departure_h: Floats
     expected_table: Floats
+    expected_departure_h: Floats
     match: Ints  # by real vehicle: its position among the expected, or -1
-    expected_match: Ints  # the reverse
+    by_site: Ints  # the real vehicles in order of site
 
     @property
     def efficiency(self) -> tuple[float, float]:
@@ -42,10 +43,14 @@ class Day:
     def plugged_in(self, start_h: float, end_h: float) -> Bools:
         return (self.table[ARRIVAL] < end_h) & (self.table[DEPARTURE] > start_h)
 
-    def awaited(self, now_h: float, arrived: Bools) -> Bools:
+    def rows_between(self, start_h: float, end_h: float) -> Ints:
+        """The vehicles plugged in at some time in between, in order of site."""
+        return self.by_site[self.plugged_in(start_h, end_h)[self.by_site]]
+
+    def awaited(self, now_h: float) -> Bools:
         """The expected vehicles that are not yet due, and have not come early."""
-        awaited: Bools = self.expected_table[ARRIVAL] > now_h
-        awaited[self.match[arrived & (self.match >= 0)]] = False
+        awaited: Bools = self.expected_table[ARRIVAL] >= now_h
+        awaited[self.match[(self.table[ARRIVAL] < now_h) & (self.match >= 0)]] = False
         return awaited
 
 
@@ -70,8 +75,9 @@ def lay_out(task: DispatchTask) -> Day:
         table=_table(vehicles, task),
         stated_departure_h=(vehicles.stated_departure_s - origin_s) / HOUR_S,
         expected_table=_table(schedule.expected.truthful(), task),
+        expected_departure_h=(schedule.expected.departure_s - origin_s) / HOUR_S,
         match=_positions(vehicles.key, schedule.expected.key),
-        expected_match=_positions(schedule.expected.key, vehicles.key),
+        by_site=np.argsort(vehicles.site, kind="stable"),
     )
 
 
@@ -148,5 +154,5 @@ def _check(task: DispatchTask) -> None:
             raise FleetError(f"Dispatch needs a finite number in every entry of {name}.")
     if ((task.called < -1e-9) | (task.called > 1 + 1e-9)).any():
         raise FleetError("Called shares must lie between 0 and 1; scale the signal by capacity.")
-    if task.departure_margin_s < 0 or task.need_margin < 0:
+    if min(task.departure_margin_s, task.need_margin, task.departure_error_s) < 0:
         raise FleetError("Dispatch margins cannot be negative; use 0 to trust the drivers.")

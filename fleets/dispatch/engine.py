@@ -8,6 +8,8 @@ import numpy as np
 from fleets.arrays import Floats, Ints
 from fleets.dispatch.availability import available_kw
 from fleets.dispatch.day import Day
+from fleets.dispatch.own_shares import own_power_kw
+from fleets.dispatch.site_guard import SiteGuard
 from fleets.dispatch.stepping import (
     CHARGED,
     CHARGING,
@@ -15,6 +17,7 @@ from fleets.dispatch.stepping import (
     DISCHARGING,
     HIGHEST,
     LOWEST,
+    NO_ROWS,
     STORED,
     Window,
     run_steps,
@@ -23,7 +26,6 @@ from fleets.dispatch.task import DispatchResult
 
 _MOST_STEPS = 48  # in a window, which bounds memory whatever the step
 _ROUNDING_KWH = 1e-7
-NO_ROWS = np.empty((0, 0))
 
 
 class Controller(Protocol):
@@ -39,37 +41,39 @@ class Controller(Protocol):
 def run_day(day: Day, controller: Controller) -> DispatchResult:
     task, vehicles = day.task, day.task.vehicles
     step_count, count = len(day.interval), len(vehicles)
-    order = np.argsort(vehicles.site, kind="stable")
     limit_kw = np.array(vehicles.sites.limit_kw, dtype=np.float64)
     state = np.zeros((3, count))
     state[STORED] = vehicles.stored_kwh
     fleet_kw = np.zeros((4, step_count))
     stored_kwh = np.tile(state[STORED], (day.interval[-1] + 2, 1))
     traces_kwh = np.tile(state[STORED], (step_count + 1, 1)) if task.keep_traces else None
+    guard = SiteGuard(day)
 
-    for steps in _windows(day):
-        edges_h = day.step_edges_h[steps.start : steps.stop + 1]
-        rows = order[day.plugged_in(edges_h[0], edges_h[-1])[order]]
-        total_kw, spare_discharge_kw, path_kwh = controller.guide(steps, rows, state[STORED])
-        window = Window(
-            edges_h=edges_h,
-            total_kw=total_kw,
-            spare_discharge_kw=spare_discharge_kw,
-            path_kwh=path_kwh,
-            guard_kwh=NO_ROWS,
-            own_kw=NO_ROWS,
-            site_starts=np.searchsorted(vehicles.site[rows], np.arange(len(limit_kw) + 1)),
-            site_limit_kw=limit_kw,
-        )
-        part, part_kw = state.take(rows, axis=1), np.empty((4, len(total_kw)))
-        trace = NO_ROWS if traces_kwh is None else np.empty((len(total_kw), len(rows)))
+    for whole in _windows(day):
+        rows = day.rows_between(day.step_edges_h[whole.start], day.step_edges_h[whole.stop])
+        total_kw, spare_discharge_kw, path_kwh = controller.guide(whole, rows, state[STORED])
         table = day.table.take(rows, axis=1)
-        run_steps(controller.rule, table, day.efficiency, window, part, part_kw, trace)
-        if traces_kwh is not None:
-            traces_kwh[steps.start + 1 : steps.stop + 1] = state[STORED]
-            traces_kwh[steps.start + 1 : steps.stop + 1, rows] = trace
-        state[:, rows], fleet_kw[:, steps] = part, part_kw
-        stored_kwh[day.interval[steps.start] + 1] = state[STORED]
+        site_starts = np.searchsorted(vehicles.site[rows], np.arange(len(limit_kw) + 1))
+        for steps in guard.parts(whole):
+            first, last = steps.start - whole.start, steps.stop - whole.start
+            window = Window(
+                edges_h=day.step_edges_h[steps.start : steps.stop + 1],
+                total_kw=total_kw[first:last],
+                spare_discharge_kw=spare_discharge_kw[first:last],
+                path_kwh=path_kwh[first : last + 1],
+                guard_kwh=guard.least_kwh(steps, rows, state[STORED]),
+                own_kw=own_power_kw(day, steps, rows),
+                site_starts=site_starts,
+                site_limit_kw=limit_kw,
+            )
+            part, part_kw = state.take(rows, axis=1), np.empty((4, last - first))
+            trace = NO_ROWS if traces_kwh is None else np.empty((last - first, len(rows)))
+            run_steps(controller.rule, table, day.efficiency, window, part, part_kw, trace)
+            if traces_kwh is not None:
+                traces_kwh[steps.start + 1 : steps.stop + 1] = state[STORED]
+                traces_kwh[steps.start + 1 : steps.stop + 1, rows] = trace
+            state[:, rows], fleet_kw[:, steps] = part, part_kw
+        stored_kwh[day.interval[whole.start] + 1] = state[STORED]
 
     target_kw = day.target_kw
     gap_kw = fleet_kw[CHARGING] - fleet_kw[DISCHARGING] - target_kw
@@ -79,8 +83,8 @@ def run_day(day: Day, controller: Controller) -> DispatchResult:
         target_kw=target_kw,
         charge_kw=fleet_kw[CHARGING],
         discharge_kw=fleet_kw[DISCHARGING],
-        available_up_kw=available_kw(day, -1, stored_kwh, fleet_kw[LOWEST], order),
-        available_down_kw=available_kw(day, 1, stored_kwh, fleet_kw[HIGHEST], order),
+        available_up_kw=available_kw(day, -1, stored_kwh, fleet_kw[LOWEST]),
+        available_down_kw=available_kw(day, 1, stored_kwh, fleet_kw[HIGHEST]),
         stored_kwh=stored_kwh.T,
         charged_kwh=state[CHARGED],
         discharged_kwh=state[DISCHARGED],

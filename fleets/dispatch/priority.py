@@ -2,8 +2,9 @@
 
 from fleets.arrays import Floats, Ints
 from fleets.dispatch.day import Day, lay_out
-from fleets.dispatch.engine import NO_ROWS, run_day
-from fleets.dispatch.stepping import EARLIEST_DEADLINE, LEAST_LAXITY
+from fleets.dispatch.engine import run_day
+from fleets.dispatch.own_shares import unevenness_kw
+from fleets.dispatch.stepping import EARLIEST_DEADLINE, LEAST_LAXITY, NO_ROWS
 from fleets.dispatch.task import DispatchResult, DispatchTask
 
 
@@ -21,9 +22,10 @@ def earliest_deadline(task: DispatchTask) -> DispatchResult:
 
 class _Priority:
     def __init__(self, day: Day, rule: int) -> None:
-        self.rule = rule
+        self.rule, self._day = rule, day
         self._total_kw = day.target_kw
         self._spare_discharge_kw = day.base_discharge_kw[day.interval] + day.up_kw
 
     def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> tuple[Floats, Floats, Floats]:
-        return self._total_kw[steps], self._spare_discharge_kw[steps], NO_ROWS
+        total_kw = self._total_kw[steps] + unevenness_kw(self._day, steps)
+        return total_kw, self._spare_discharge_kw[steps], NO_ROWS

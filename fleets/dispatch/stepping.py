@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleets.arrays import Floats, Ints
-from fleets.dispatch.compiled import clip, kernel, subroutine, to_battery, to_grid
-from fleets.dispatch.sharing import fill, share
+from fleets.dispatch.compiled import HUGE, clip, kernel, subroutine, to_battery, to_grid
+from fleets.dispatch.sharing import share
 from fleets.vehicles import HOUR_S
 
 LEAST_LAXITY, EARLIEST_DEADLINE, NEAREST_PATH = range(3)
@@ -18,7 +18,7 @@ STORED, CHARGED, DISCHARGED = range(3)
 # Rows of the fleet's figures by step, in kW.
 CHARGING, DISCHARGING, LOWEST, HIGHEST = range(4)
 
-_UNLIMITED = 1e30
+NO_ROWS = np.empty((0, 0))
 _SMALLEST_KW = 1e-6
 
 
@@ -29,7 +29,7 @@ class Window(NamedTuple):
     total_kw: Floats  # by step: what the fleet should draw
     spare_discharge_kw: Floats  # by step: the most discharge that the total justifies
     path_kwh: Floats  # step edges by vehicles: the stored energy that NEAREST_PATH aims at
-    guard_kwh: Floats  # steps by vehicles: the least at the step's end that the site allows, or inf
+    guard_kwh: Floats  # steps by vehicles: the least at the step's end that the site allows
     own_kw: Floats  # steps by vehicles: a vehicle's own rule while plugged in, or inf
     site_starts: Ints  # vehicles are in order of site
     site_limit_kw: Floats
@@ -65,6 +65,7 @@ def _limits(
 @subroutine
 def _limit_sites(
     window: Window,
+    firm: Floats,
     low: Floats,
     high: Floats,
     marks: Floats,
@@ -76,7 +77,7 @@ def _limit_sites(
     """Narrow the vehicles' ranges until no choice within them breaks a site's limit."""
     for site in range(len(window.site_limit_kw)):
         limit = window.site_limit_kw[site]
-        if limit > _UNLIMITED:
+        if limit > HUGE:
             continue
         first, last = window.site_starts[site], window.site_starts[site + 1]
         lows, highs = low[first:last], high[first:last]
@@ -88,8 +89,8 @@ def _limit_sites(
         if least > limit:  # the drivers' needs alone are too much
             for i in range(last - first):
                 highs[i] = lows[i]
-                lows[i] = clip(lows[i], -_UNLIMITED, 0.0)
-            fill(limit, lows, highs, keys, slopes, out, last - first)
+                lows[i] = clip(lows[i], -HUGE, 0.0)
+            share(limit, lows, highs, firm, first, keys, slopes, out, scratch)
             for i in range(last - first):
                 lows[i] = highs[i] = out[i]
             continue
@@ -116,25 +117,27 @@ def run_steps(
     gain, loss = efficiency
     stored, charged, discharged = state[STORED], state[CHARGED], state[DISCHARGED]
     deadline, charge, floor, need = table[DEADLINE], table[CHARGE], table[FLOOR], table[NEED]
-    work = np.empty((14, count))
+    work = np.zeros((15, count))
     present, least, low, high = work[0], work[1], work[2], work[3]
     key, slope, power, scratch = work[4], work[5], work[6], work[7:9]
     # Nobody discharges while another can slow down, or takes more than needed while another lacks.
     marks = work[9:14] if len(window.own_kw) else work[11:13]
     idle, enough = work[11], work[12]
+    firm = work[14:]  # what the site's own schedule grants, should the needs exceed its limit
     for i in range(count):
-        slope[i] = clip(charge[i], _SMALLEST_KW, _UNLIMITED)
+        slope[i] = clip(charge[i], _SMALLEST_KW, HUGE)
 
     for step in range(len(window.total_kw)):
         start, end = window.edges_h[step], window.edges_h[step + 1]
         hours = end - start
         for i in range(count):
-            later = gain * charge[i] * clip(deadline[i] - end, 0.0, _UNLIMITED)
-            least[i] = clip(need[i] - later, floor[i], _UNLIMITED)
+            later = gain * charge[i] * clip(deadline[i] - end, 0.0, HUGE)
+            least[i] = clip(need[i] - later, floor[i], HUGE)
         if len(window.guard_kwh):
             guard = window.guard_kwh[step]
             for i in range(count):
-                least[i] = guard[i] if guard[i] < _UNLIMITED else least[i]
+                least[i] = clip(least[i], guard[i], HUGE)
+                firm[0, i] = to_grid(guard[i] - stored[i], gain, loss) / hours
         _limits(table, stored, least, start, end, efficiency, present, low, high)
 
         for i in range(count):
@@ -143,10 +146,10 @@ def run_steps(
             before, after = window.path_kwh[step], window.path_kwh[step + 1]
             for i in range(count):
                 power[i] = to_grid(after[i] - stored[i], gain, loss) / hours
-                idle[i] = clip(power[i], -_UNLIMITED, 0.0) if after[i] < before[i] else 0.0
+                idle[i] = clip(power[i], -HUGE, 0.0) if after[i] < before[i] else 0.0
             for i in range(count):
                 key[i] = -power[i] / slope[i]
-                enough[i] = clip(enough[i], power[i], _UNLIMITED)
+                enough[i] = clip(enough[i], power[i], HUGE)
         elif rule == LEAST_LAXITY:
             for i in range(count):
                 key[i] = (deadline[i] - end) / hours - enough[i] / slope[i]
@@ -156,36 +159,36 @@ def run_steps(
                 key[i] = (deadline[i] - end) * HOUR_S
                 idle[i] = 0.0
         for i in range(count):
-            enough[i] = clip(enough[i], idle[i], _UNLIMITED)
+            enough[i] = clip(enough[i], idle[i], HUGE)
         if len(window.own_kw):  # these vehicles leave their rule only when the rest can do no more
             for i in range(count):
-                if window.own_kw[step, i] < _UNLIMITED:
+                if window.own_kw[step, i] < HUGE:
                     own = window.own_kw[step, i] * present[i]
-                    marks[0, i] = clip(own, -_UNLIMITED, 0.0)
+                    marks[0, i] = clip(own, -HUGE, 0.0)
                     marks[1, i] = idle[i] = enough[i] = marks[4, i] = own
                 else:
-                    marks[0, i] = marks[1, i] = -_UNLIMITED
-                    marks[4, i] = _UNLIMITED
+                    marks[0, i] = marks[1, i] = -HUGE
+                    marks[4, i] = HUGE
 
-        _limit_sites(window, low, high, marks, key, slope, power, scratch)
+        _limit_sites(window, firm, low, high, marks, key, slope, power, scratch)
         justified = -window.spare_discharge_kw[step]
         for i in range(count):
-            justified += clip(clip(idle[i], -_UNLIMITED, 0.0), low[i], high[i])
-        total = clip(window.total_kw[step], justified, _UNLIMITED)
+            justified += clip(clip(idle[i], -HUGE, 0.0), low[i], high[i])
+        total = clip(window.total_kw[step], justified, HUGE)
         share(total, low, high, marks, np.int64(0), key, slope, power, scratch)
 
         charging, discharging, lowest, highest = 0.0, 0.0, 0.0, 0.0
         for i in range(count):
-            charging += clip(power[i], 0.0, _UNLIMITED)
-            discharging += clip(-power[i], 0.0, _UNLIMITED)
+            charging += clip(power[i], 0.0, HUGE)
+            discharging += clip(-power[i], 0.0, HUGE)
             lowest += low[i]
             highest += high[i]
         fleet_kw[CHARGING, step], fleet_kw[DISCHARGING, step] = charging, discharging
         fleet_kw[LOWEST, step], fleet_kw[HIGHEST, step] = lowest, highest
         for i in range(count):
             stored[i] += to_battery(power[i], gain, loss) * hours
-            charged[i] += clip(power[i], 0.0, _UNLIMITED) * hours
-            discharged[i] += clip(-power[i], 0.0, _UNLIMITED) * hours
+            charged[i] += clip(power[i], 0.0, HUGE) * hours
+            discharged[i] += clip(-power[i], 0.0, HUGE) * hours
         if len(traces_kwh):
             for i in range(count):
                 traces_kwh[step, i] = stored[i]

@@ -1,8 +1,12 @@
 """Small fleets and tasks, with times in hours."""
 
-import numpy as np
+from dataclasses import replace
 
-from fleets.dispatch import DispatchTask, Schedule
+import numpy as np
+import pytest
+
+from fleets.dispatch import DISPATCHERS, DispatchTask, Schedule
+from fleets.dispatch.steps import split_steps
 from fleets.vehicles import Sites, Vehicles
 
 ORIGIN_S = 1_700_000_000 // 3600 * 3600
@@ -77,3 +81,20 @@ def power_kw(result):
 def hourly_kwh(job, result):
     energy_kwh = power_kw(result) * np.diff(job.edges_s) / 3600
     return np.bincount((job.edges_s[:-1] - ORIGIN_S) // 3600, energy_kwh)
+
+
+def split(job):
+    edges_s, called = split_steps(job.edges_s, job.called, job.schedule.sign)
+    return replace(job, edges_s=edges_s, called=called)
+
+
+def vehicle_kw(job, result):
+    """Vehicles by steps, grid side, worked out from the traces."""
+    stored_kw = np.diff(result.traces_kwh) / np.diff(job.edges_s) * 3600
+    fleet = job.vehicles
+    return stored_kw * np.where(
+        stored_kw > 0, 1 / fleet.charge_efficiency, fleet.discharge_efficiency
+    )
+
+
+every_dispatcher = pytest.mark.parametrize("dispatch", DISPATCHERS.values(), ids=DISPATCHERS)

@@ -1,0 +1,93 @@
+"""The predictive dispatcher: replan at each market interval, and steer along the plan within it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fleets.arrays import Floats, Ints
+from fleets.dispatch import plan as layout
+from fleets.dispatch.day import Day, lay_out
+from fleets.dispatch.engine import run_day
+from fleets.dispatch.levelling import level_out
+from fleets.dispatch.planner import Planner, Tuning
+from fleets.dispatch.stepping import NEAREST_PATH
+from fleets.dispatch.task import DispatchResult, DispatchTask
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """Follow the target in a way that leaves the fleet able to keep its later promises."""
+
+    tuning: Tuning = field(default_factory=Tuning)
+
+    def __call__(self, task: DispatchTask) -> DispatchResult:
+        day = lay_out(task)
+        return run_day(day, _Steering(day, Planner(day, self.tuning)))
+
+
+class _Steering:
+    rule = NEAREST_PATH
+
+    def __init__(self, day: Day, planner: Planner) -> None:
+        self._day, self._planner = day, planner
+        mean_call_kw = (day.mean_down_kw - day.mean_up_kw)[day.interval]
+        self._surprise_kw = day.down_kw - day.up_kw - mean_call_kw
+        self._interval = -1
+        self._table = np.empty((0, 0))
+        self._column = np.zeros(len(day.match), dtype=np.int64)
+        self._followed = 0
+        self._feed_in_kw = self._remainder_kw = 0.0
+
+    def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> tuple[Floats, Floats, Floats]:
+        day = self._day
+        if day.interval[steps.start] != self._interval:
+            self._interval = int(day.interval[steps.start])
+            self._open_interval(stored_kwh)
+        edges_h = day.step_edges_h[steps.start : steps.stop + 1]
+        path_kwh, total_kw = np.empty((len(edges_h), self._followed)), np.empty(len(edges_h) - 1)
+        end_h = day.interval_edges_h[self._interval + 1]
+        level_out(self._table, edges_h, end_h, day.efficiency, path_kwh, total_kw)
+        if len(rows) < self._followed:
+            path_kwh = path_kwh.take(self._column[rows], axis=1)
+        total_kw += self._surprise_kw[steps] + self._remainder_kw
+        return total_kw, day.up_kw[steps] + self._feed_in_kw, path_kwh
+
+    def _open_interval(self, stored_kwh: Floats) -> None:
+        day, now, plan = self._day, self._interval, self._planner.plan
+        gain, loss = day.efficiency
+        start_h, end_h = day.interval_edges_h[now : now + 2]
+        counted = self._planner.replan(now, stored_kwh)
+        # The fleet's total is levelled for those known or expected. Real newcomers get a path too,
+        # but nobody else's depends on it.
+        real, count = day.rows_between(start_h, end_h), len(day.match)
+        expected = count + np.flatnonzero(
+            counted[count:] & (plan.places[count:, layout.FIRST] <= now)
+        )
+        chosen = np.concatenate([real, expected])
+        self._followed = len(real)
+        self._column[real] = np.arange(len(real))
+        level_kwh = plan.stored_kwh[chosen, now]
+        flow_kwh = plan.stored_kwh[chosen, now + 1] - level_kwh
+        charging = flow_kwh > 0
+        grid_kwh = flow_kwh * np.where(charging, 1 / gain, loss)
+        members, ruled = plan.members[chosen].T, self._planner.ruled[chosen]
+        limit_kw = np.where(charging, members[layout.CHARGER], members[layout.DISCHARGER])
+        self._table = np.array(
+            [
+                members[layout.ARRIVES].clip(start_h, end_h),
+                members[layout.LEAVES].clip(start_h, end_h),
+                limit_kw * ~ruled,
+                counted[chosen],
+                np.abs(grid_kwh),
+                np.where(charging, 1, -1),
+                level_kwh,
+            ]
+        )
+        planned_kw = grid_kwh[counted[chosen]] / (end_h - start_h)
+        self._feed_in_kw = -planned_kw.clip(max=0).sum()
+        self._remainder_kw = 0.0
+        if ruled.any():  # the plan cannot move these vehicles, yet lot rounding has to go somewhere
+            schedule = day.task.schedule
+            target_kw = schedule.base_kw[now] + day.mean_down_kw[now] - day.mean_up_kw[now]
+            rounding_kw = target_kw - schedule.planned_kw[:, now].sum()
+            self._remainder_kw = np.clip(target_kw - planned_kw.sum(), *sorted([0, rounding_kw]))
