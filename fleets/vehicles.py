@@ -85,6 +85,14 @@ class Vehicles(Rows):
             stated_need_kwh=self.stated_need_kwh * factor,
         )
 
+    def moved(self, by_s: int | Ints) -> "Vehicles":
+        return replace(
+            self,
+            arrival_s=self.arrival_s + by_s,
+            departure_s=self.departure_s + by_s,
+            stated_departure_s=self.stated_departure_s + by_s,
+        )
+
     def as_stated(self) -> "Vehicles":
         """The vehicles as someone sees them who knows only what the drivers said."""
         return replace(

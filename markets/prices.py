@@ -1,14 +1,16 @@
 """Price series, and their value over any grid of intervals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from markets.arrays import Floats, Ints
-from markets.clock import describe_spans, local
+from markets.arrays import Bools, Floats, Ints
+from markets.clock import DAY_S, describe_spans, local
 from markets.errors import InputError
+
+_QUARTER_S = 900
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,31 @@ class Series:
 
     def until(self, end_s: int) -> "Series":
         """The rows that are over by `end_s`."""
-        count = np.searchsorted(self.end_s, end_s, side="right")
-        return Series(self.start_s[:count], self.end_s[:count], self.value[:count])
+        return self.take(slice(np.searchsorted(self.end_s, end_s, side="right")))
 
-    def scaled(self, factor: float) -> "Series":
-        return replace(self, value=self.value * factor)
+    def take(self, rows: Bools | Ints | slice) -> "Series":
+        return Series(self.start_s[rows], self.end_s[rows], self.value[rows])
+
+    def filled_from(self, other: "Series") -> "Series":
+        """These rows, and those of `other` that overlap none of them."""
+        following = np.searchsorted(self.end_s, other.start_s, side="right")
+        free = other.take(np.r_[self.start_s, np.iinfo(np.int64).max][following] >= other.end_s)
+        joined = Series(
+            np.r_[self.start_s, free.start_s],
+            np.r_[self.end_s, free.end_s],
+            np.r_[self.value, free.value],
+        )
+        return joined.take(np.argsort(joined.start_s, kind="stable"))
+
+    def with_gaps_from_the_day_before(self) -> "Series":
+        """Each gap filled, by the quarter-hour, with the last price known at that time of day."""
+        edges_s = np.arange(self.start_s[0], self.end_s[-1] + 1, _QUARTER_S)
+        prices = self.mean(edges_s)
+        gaps = np.flatnonzero(np.isnan(prices))
+        per_day = DAY_S // _QUARTER_S
+        for gap in gaps:
+            prices[gap] = prices[gap - per_day if gap >= per_day else gap - 1]
+        return self.filled_from(Series(edges_s[gaps], edges_s[gaps + 1], prices[gaps]))
 
 
 @dataclass(frozen=True)
@@ -101,5 +123,6 @@ class PriceBook:
         return InputError(
             f"No {name} price for {describe_spans(starts_s, ends_s, self.zone)}. The files' {name} "
             f"prices run from {local(series.start_s[0], self.zone):%Y-%m-%d} to "
-            f"{local(series.end_s[-1] - 1, self.zone):%Y-%m-%d}; {cure}, or choose other dates."
+            f"{local(series.end_s[-1] - 1, self.zone):%Y-%m-%d}; {cure}, choose other dates, or "
+            "set market.missing_prices to repair a gap."
         )

@@ -1,0 +1,242 @@
+"""From a plan to bids: plain quantities, or price-quantity curves from opportunity cost.
+
+At the expected prices a curve clears exactly the plan.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidding.lots import rounded_down
+from bidding.problem import Plan, ProductTerms
+from bidding.terms import within_limits
+from markets.arrays import Floats, Ints
+from markets.bids import ENERGY, Bids
+from markets.clock import block_numbers
+from markets.rules import Auction
+
+# How much of a surprise in one hour's price is taken to carry over to another, at the most.
+_MOST_CARRY_OVER = 0.7
+_NOISE_MW = 1e-6
+
+
+def energy_bids(plan: Plan, outcomes: Floats | None) -> Bids:
+    """A curve around the plan, given the price scenarios; without any, the plan at any price."""
+    problem = plan.problem
+    traded, auction = problem.traded, problem.rules.energy
+    starts_s, ends_s = problem.edges_s[:traded], problem.edges_s[1 : traded + 1]
+    if outcomes is None:
+        return Bids.of(ENERGY, starts_s, ends_s, plan.energy_mw[:traded])
+    # One step is left for the part that takes any price, and one for where the curve crosses zero.
+    per_side = (auction.max_steps - 2) // 2
+    carry_over = _carry_over(outcomes)
+    less, more = (_shifts(plan, sign, carry_over) for sign in (-1, 1))
+    rows = [
+        (interval, quantity_mw, price)
+        for interval in range(traded)
+        for quantity_mw, price in _curve(
+            plan.energy_mw[interval],
+            _steps(less, interval, per_side, plan),
+            _steps(more, interval, per_side, plan),
+            auction,
+        )
+    ]
+    interval, quantity_mw, price = np.reshape(rows, (-1, 3)).T
+    chosen = interval.astype(int)
+    return Bids.of(ENERGY, starts_s[chosen], ends_s[chosen], quantity_mw, price)
+
+
+def capacity_bids(plan: Plan, terms: ProductTerms, *, priced: bool) -> Bids:
+    """One row a block; with `priced`, up to two steps, as discharging costs more than pausing."""
+    problem, product = plan.problem, terms.product
+    traded = problem.traded
+    block = block_numbers(problem.edges_s[:traded], problem.rules.zone, product.block_minutes)
+    first = np.flatnonzero(np.diff(block, prepend=block[0] - 1))
+    starts_s, ends_s = problem.edges_s[first], problem.edges_s[np.r_[first[1:], traded]]
+
+    def by_block(values: Floats) -> Floats:
+        return np.add.reduceat(values[:traded], first) / np.diff(np.r_[first, traded])
+
+    quantity_mw = plan.capacity_mw[product.name][first]
+    if not priced or product.capacity_pay == "premium":
+        return Bids.of(product.name, starts_s, ends_s, quantity_mw)
+    if terms.offer_price is not None:
+        return Bids.of(product.name, starts_s, ends_s, quantity_mw, terms.offer_price[first])
+    worn_mw = by_block(plan.discharging_mw.get(product.name, np.zeros(traded))).clip(0, quantity_mw)
+    expected = by_block(terms.capacity_price)
+    pausing, discharging = (
+        within_limits(np.minimum(by_block(cost), expected - product.price_tick), product)
+        for cost in _costs_of_calls(plan, terms)
+    )
+    unworn_mw = _in_lots(quantity_mw - worn_mw, product, plan)
+    worn_mw = np.round(quantity_mw - unworn_mw, 7)
+    split = (unworn_mw > _NOISE_MW) & (_in_lots(worn_mw, product, plan) > _NOISE_MW)
+    split &= (discharging > pausing) & (product.max_steps > 1)
+    whole_price = np.where(worn_mw > quantity_mw / 2, discharging, pausing)
+    steps = (
+        (np.where(split, unworn_mw, quantity_mw), np.where(split, pausing, whole_price)),
+        (np.where(split, worn_mw, 0), discharging),
+    )
+    return Bids.joined([Bids.of(product.name, starts_s, ends_s, *step) for step in steps])
+
+
+def _costs_of_calls(plan: Plan, terms: ProductTerms) -> tuple[Floats, Floats]:
+    """Per MW and hour, what calls cost beyond their pay: by pausing, and by discharging."""
+    problem, vehicles = plan.problem, plan.problem.vehicles
+    bought_mw = plan.base_mw.clip(0)
+    recharge_price = problem.energy_price.min()
+    if bought_mw.any():
+        recharge_price = np.average(problem.energy_price, weights=bought_mw)
+    pausing = terms.up_share * (recharge_price - terms.up_price)
+    pausing += terms.down_share * (terms.down_price - recharge_price)
+    losses = 1 / (vehicles.charge_efficiency * vehicles.discharge_efficiency) - 1
+    extra = terms.up_share * (problem.wear_cost_per_mwh + losses * max(recharge_price, 0))
+    return pausing, pausing + extra
+
+
+def _in_lots(quantity_mw: Floats, auction: Auction, plan: Plan) -> Floats:
+    if plan.problem.lot_sizes:
+        quantity_mw = rounded_down(1000 * quantity_mw, auction) / 1000
+    return np.round(quantity_mw, 7)
+
+
+@dataclass(frozen=True)
+class _Shifts:
+    """Power that could leave (sign -1) or enter (+1) an interval, and the price from which it pays."""
+
+    sign: int
+    interval: Ints
+    quantity_mw: Floats
+    price: Floats
+
+
+def _carry_over(outcomes: Floats) -> Floats:
+    """`[t, r]`: how far the price at r moves, across scenarios, for each unit at t."""
+    surprises = outcomes - outcomes.mean(axis=0)
+    covariance = surprises.T @ surprises
+    slope: Floats = covariance / np.maximum(covariance.diagonal(), 1e-9)[:, None]
+    return slope.clip(0, _MOST_CARRY_OVER)
+
+
+def _shifts(plan: Plan, sign: int, carry_over: Floats) -> _Shifts:
+    """What each vehicle could move between each interval and its best other one.
+
+    Room that backs sold capacity is left alone, and no vehicle's energy is counted twice.
+    """
+    problem, vehicles = plan.problem, plan.problem.vehicles
+    price, hours, planned_kw = problem.energy_price, problem.hours, plan.planned_kw
+    presence = vehicles.presence(problem.edges_s)
+    charging_kw, discharging_kw = planned_kw.clip(0), (-planned_kw).clip(0)
+    free_up, free_down = (_unsold_share(plan, presence, side) for side in (-1, 1))
+    can_pause_kw = charging_kw * free_up
+    can_charge_kw = (presence * vehicles.charge_kw[:, None] - charging_kw).clip(0) * free_down
+    can_charge_kw *= discharging_kw == 0
+    round_trip = vehicles.charge_efficiency * vehicles.discharge_efficiency
+
+    def moved(here_kw: Floats, there_kw: Floats, factor: float, extra: float) -> _Shifts:
+        """The other interval is the cheapest (or dearest) with room; `factor` MWh there for one."""
+        ranked = np.where(there_kw > 1e-3, -sign * price, np.inf)
+        order = np.argsort(ranked, axis=1, kind="stable")[:, :2]
+        there = np.where(order[:, :1] == np.arange(len(price)), order[:, -1:], order[:, :1])
+        usable = np.isfinite(np.take_along_axis(ranked, there, axis=1))
+        usable &= there != np.arange(len(price))
+        usable[:, problem.traded :] = False
+        wanted_kwh = here_kw * hours * usable
+        room_kwh = there_kw @ hours / factor
+        here_kw = here_kw * usable * (room_kwh / wanted_kwh.sum(axis=1).clip(1e-9)).clip(0, 1)[:, None]
+        vehicle, interval = np.nonzero(here_kw > 1e-3)
+        other = there[vehicle, interval]
+        gap = extra + factor * price[other] - price[interval]
+        threshold = price[interval] + gap / (1 - factor * carry_over[interval, other])
+        return _Shifts(sign, interval, here_kw[vehicle, interval] / 1000, threshold)
+
+    if sign > 0:
+        parts = [moved(can_charge_kw, can_pause_kw, 1.0, 0.0)]
+    else:
+        can_sell_kw = (presence * vehicles.discharge_kw[:, None] - discharging_kw).clip(0) * free_up
+        can_sell_kw = _within_depth(plan, can_sell_kw * (charging_kw == 0))
+        later_kw = can_charge_kw * (np.arange(len(price)) > can_sell_kw.argmax(axis=1)[:, None])
+        parts = [
+            moved(can_pause_kw, can_charge_kw, 1.0, 0.0),
+            moved(can_sell_kw, later_kw, 1 / round_trip, problem.wear_cost_per_mwh),
+        ]
+    return _Shifts(
+        sign,
+        np.concatenate([part.interval for part in parts]),
+        np.concatenate([part.quantity_mw for part in parts]),
+        np.concatenate([part.price for part in parts]),
+    )
+
+
+def _unsold_share(plan: Plan, presence: Floats, sign: int) -> Floats:
+    """By interval: the share of the fleet's room in one direction that backs no capacity."""
+    problem, vehicles = plan.problem, plan.problem.vehicles
+    limit_kw = vehicles.charge_kw if sign > 0 else vehicles.discharge_kw
+    room_kw = limit_kw @ (presence == 1) - sign * 1000 * plan.base_mw
+    held_kw = np.zeros(len(room_kw))
+    for terms, leg_sign in problem.legs:
+        if leg_sign == sign:
+            held_kw += 1000 * plan.capacity_mw[terms.product.name] / terms.firm_share.clip(1e-9)
+    # Holding times tie up energy as well as power, so an interval with capacity in it is left whole.
+    return np.where(held_kw > 0.01 * room_kw.clip(0), 0.0, 1.0)
+
+
+def _within_depth(plan: Plan, can_sell_kw: Floats) -> Floats:
+    """Each vehicle's extra discharging, kept to its dearest interval and to the energy it can spare."""
+    problem, vehicles = plan.problem, plan.problem.vehicles
+    stored_kw = np.where(
+        plan.planned_kw > 0,
+        plan.planned_kw * vehicles.charge_efficiency,
+        plan.planned_kw / vehicles.discharge_efficiency,
+    )
+    spare_kwh = (vehicles.stored_kwh - vehicles.floor_kwh)[:, None] + np.cumsum(
+        stored_kw * problem.hours, axis=1
+    )
+    spare_kwh = np.minimum.accumulate(spare_kwh[:, ::-1], axis=1)[:, ::-1].clip(0)
+    hours_left = (vehicles.departure_s[:, None] - problem.edges_s[1:]) / 3600
+    can_sell_kw = np.minimum(can_sell_kw, spare_kwh * vehicles.discharge_efficiency / problem.hours)
+    can_sell_kw *= hours_left >= 1
+    dearest = np.where(can_sell_kw > 0, problem.energy_price, -np.inf).argmax(axis=1)
+    kept: Floats = can_sell_kw * (np.arange(len(problem.hours)) == dearest[:, None])
+    return kept
+
+
+def _steps(shifts: _Shifts, interval: int, most: int, plan: Plan) -> list[tuple[float, float]]:
+    """At most `most` (total MW, price) pairs for one side of an interval, nearest the plan first."""
+    auction, sign = plan.problem.rules.energy, shifts.sign
+    own = shifts.interval == interval
+    if not own.any() or most < 1:
+        return []
+    expected = plan.problem.energy_price[interval]
+    distance = (sign * (expected - shifts.price[own])).clip(2 * auction.price_tick or 1e-6)
+    order = np.argsort(distance, kind="stable")
+    total_mw = np.cumsum(shifts.quantity_mw[own][order])
+    last = np.searchsorted(total_mw, total_mw[-1] * (np.arange(1, most + 1) / most - 1e-9))
+    prices = within_limits(expected - sign * distance[order][last], auction)
+    inside = (prices > auction.price_floor) & (prices < auction.price_cap)
+    totals_mw = _in_lots(total_mw[last], auction, plan)
+    # A later pair at the same price replaces an earlier one.
+    by_price = dict(zip(prices[inside].tolist(), totals_mw[inside].tolist(), strict=True))
+    return [(total, price) for price, total in by_price.items()]
+
+
+def _curve(
+    planned_mw: float,
+    less: list[tuple[float, float]],
+    more: list[tuple[float, float]],
+    auction: Auction,
+) -> list[tuple[float, float]]:
+    """Rows of (MW, price): purchases from the dearest down, then sales from the cheapest up."""
+    # Net demand falls from level to level as the price passes the one between them.
+    levels = [planned_mw + mw for mw, _ in more[::-1]] + [planned_mw]
+    levels += [planned_mw - mw for mw, _ in less]
+    prices = [price for _, price in more[::-1]] + [price for _, price in less]
+    segments = list(zip(levels[:-1], levels[1:], prices, strict=True))
+    purchases = [(max(levels[-1], 0), np.nan)]
+    purchases += [(max(high, 0) - max(low, 0), price) for high, low, price in segments[::-1]]
+    sales = [(min(levels[0], 0), np.nan)]
+    sales += [
+        (min(low, 0) - min(high, 0), round(price + auction.price_tick, 8))
+        for high, low, price in segments
+    ]
+    return [(round(mw, 7), price) for mw, price in purchases + sales if abs(mw) > _NOISE_MW]

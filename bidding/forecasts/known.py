@@ -1,0 +1,101 @@
+"""The data as known at one instant. Bids and forecasts read nothing else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+
+from fleets.log import FleetLog
+from fleets.vehicles import Vehicles
+from markets.arrays import Floats
+from markets.bids import ENERGY
+from markets.clock import DAY_S, HOUR_S, each_day, instant_s, local
+from markets.prices import PriceBook
+from markets.rules import Market, Product
+from markets.signals import SignalSource, SignalStatistics
+
+# Assumed delays between the end of an interval and the publication of its price.
+REAL_TIME_DELAY_S = HOUR_S
+BALANCING_DELAY_S = DAY_S
+_FURTHEST_AUCTION_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Record:
+    """Everything on file, the future included."""
+
+    market: Market
+    prices: PriceBook
+    log: FleetLog
+    signals: SignalSource
+    is_holiday: Callable[[date], bool]  # for the fleet's drivers
+    # Where the log was exported before the gate: its last whole day. Later ones are not empty days.
+    log_complete_until: date = date.max
+
+    def known_at(self, at_s: int) -> "Known":
+        return Known(at_s, self)
+
+
+@dataclass(frozen=True)
+class Known:
+    """What had been published or had happened by `at_s`."""
+
+    at_s: int
+    _record: Record
+
+    @property
+    def market(self) -> Market:
+        return self._record.market
+
+    @cached_property
+    def today(self) -> date:
+        return local(self.at_s, self.market.zone).date()
+
+    @cached_property
+    def prices(self) -> PriceBook:
+        """Auction results once they are published, and other prices after their delay."""
+        book = self._record.prices
+        series = {name: rows.until(self._published_until_s(name)) for name, rows in book.series.items()}
+        return PriceBook(series, book.zone, book.currency)
+
+    def finished_sessions(self, day: date) -> Vehicles:
+        """The stays that began on `day` and are over. Of an open one, end and energy are unknown."""
+        arrived = self._record.log.arriving(day)
+        return arrived.take(arrived.departure_s <= self.at_s)
+
+    def arrivals(self, day: date) -> int:
+        """How many vehicles have plugged in on `day` so far."""
+        return int((self._record.log.arriving(day).arrival_s <= self.at_s).sum())
+
+    def plugged_in(self, day: date) -> Floats:
+        """By hour of a past day: the power of the chargers in use for all of it, in kW."""
+        if self.today <= day:
+            raise ValueError(f"{day} is not over at the gate")
+        return self._record.log.plugged_in_kw(day)
+
+    def logged_days(self, most: int) -> list[date]:
+        """The latest whole days that the log covers, oldest first."""
+        last = min(self.today - timedelta(1), self._record.log_complete_until)
+        log = self._record.log
+        first = log.span[0] if len(log.vehicles) else self.today
+        return list(each_day(max(first, last - timedelta(most - 1)), last))
+
+    def is_holiday(self, day: date) -> bool:
+        return self._record.is_holiday(day)
+
+    def statistics(self, product: Product) -> SignalStatistics:
+        return self._record.signals.statistics(product, self.at_s)
+
+    def _published_until_s(self, name: str) -> int:
+        market = self.market
+        auctioned = name.removesuffix("_mileage").removesuffix("_marginal")
+        if auctioned != ENERGY and auctioned not in market.product_names:
+            return self.at_s - (REAL_TIME_DELAY_S if name.endswith("real_time") else BALANCING_DELAY_S)
+        day = self.today
+        for _ in range(_FURTHEST_AUCTION_DAYS):
+            rules = market.rules_on(day)
+            auctions = {ENERGY: rules.energy, **{p.name: p for p in rules.products}}
+            if auctioned not in auctions or auctions[auctioned].published_s(day, market.zone) > self.at_s:
+                break
+            day += timedelta(1)
+        return instant_s(day, market.zone)

@@ -1,0 +1,165 @@
+"""Bring a solution into the market's minimum sizes and steps while the fleet can still deliver it.
+
+Rounding alone would break that, so quantities are fixed a group at a time and the vehicles are
+planned again around them.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bidding.market_side import MarketSide
+from bidding.problem import CLOSED
+from bidding.program import Program, ProgramBuilder, Solution
+from markets.arrays import Bools, Floats, Ints
+from markets.rules import Auction, Product
+
+Resolve = Callable[[Program, Solution], Solution]
+
+_NOISE_KW = 1e-3
+_MOST_RETRIES = 4
+
+
+def solve_in_lots(
+    program: Program, solution: Solution, side: MarketSide, resolve: Resolve
+) -> tuple[Program, Solution]:
+    """From a solution in any quantities, one in lots, and the program with those fixed."""
+    problem = side.problem
+    energy = problem.rules.energy
+    products = sorted((t.product for t in problem.products), key=lambda p: -_smallest_kw(p))
+    # A lot larger than energy's is worth more than a deviation in energy, so it is settled first.
+    coarse = [product for product in products if _smallest_kw(product) > _smallest_kw(energy)]
+    for product in coarse:
+        program, solution = _fix_capacity(program, solution, side, [product], resolve)
+    trading_energy = problem.awarded_energy_mw is None and _smallest_kw(energy) > 0
+    if trading_energy:
+        wanted_kw = solution.values[side.bought[: problem.traded]]
+        program = _with_energy(program, side, _carried_rounding(wanted_kw, energy))
+        solution = resolve(program, solution)
+        program, solution = _mend_energy(program, solution, side, resolve)
+    program, solution = _fix_capacity(program, solution, side, products, resolve)
+    if trading_energy:
+        program, solution = _mend_energy(program, solution, side, resolve)
+    return program, solution
+
+
+def with_integer_lots(program: Program, side: MarketSide) -> Program:
+    """The program with every open quantity held to whole steps, and to zero or the minimum."""
+    problem = side.problem
+    groups: list[tuple[str, Ints, Auction]] = [
+        (name, offer.sold[offer.open], problem.rules.product(name))
+        for name, offer in side.offers.items()
+    ]
+    if problem.awarded_energy_mw is None:
+        traded = slice(problem.traded)
+        groups.append(("energy", side.bought[traded], problem.rules.energy))
+        program = program.bounded(np.r_[side.above[traded], side.below[traded]], upper=np.inf)
+    vehicles = problem.vehicles
+    most_kw = vehicles.charge_kw.sum() + vehicles.discharge_kw.sum()
+    builder = ProgramBuilder(program)
+    for name, columns, auction in groups:
+        count = len(columns)
+        if auction.step_mw > 0:
+            steps = builder.variables(f"{name}_steps", count, lower=-np.inf, integer=True)
+            rows = builder.rows(f"{name}_in_steps", count, lower=0, upper=0)
+            builder.terms(rows, [columns, steps], [[1], [-1000 * auction.step_mw]])
+        if auction.min_mw > auction.step_mw:
+            least_kw = 1000 * auction.min_mw
+            positive = builder.variables(f"{name}_positive", count, upper=1, integer=True)
+            negative = builder.variables(f"{name}_negative", count, upper=1, integer=True)
+            signs = [columns, positive, negative]
+            rows = builder.rows(f"{name}_at_least", count, lower=0)
+            builder.terms(rows, signs, [[1], [-least_kw], [most_kw]])
+            rows = builder.rows(f"{name}_at_most", count, upper=0)
+            builder.terms(rows, signs, [[1], [-most_kw], [least_kw]])
+            builder.terms(builder.rows(f"{name}_one_sign", count, upper=1), [positive, negative])
+    return builder.build()
+
+
+def rounded_down(quantity_kw: Floats, auction: Auction) -> Floats:
+    """The largest allowed quantities that are no further from zero."""
+    size_kw = abs(quantity_kw) + _NOISE_KW
+    if auction.step_mw > 0:
+        size_kw = np.floor(size_kw / (1000 * auction.step_mw)) * 1000 * auction.step_mw
+    else:
+        size_kw = abs(quantity_kw)
+    return np.where(size_kw + _NOISE_KW >= 1000 * auction.min_mw, np.sign(quantity_kw) * size_kw, 0)
+
+
+def _smallest_kw(auction: Auction) -> float:
+    return 1000 * max(auction.min_mw, auction.step_mw)
+
+
+def _fix_capacity(
+    program: Program,
+    solution: Solution,
+    side: MarketSide,
+    products: list[Product],
+    resolve: Resolve,
+) -> tuple[Program, Solution]:
+    """Round these products' open blocks down to what is backed by vehicles, until all is."""
+    while True:
+        changed = False
+        for product in products:
+            offer = side.offers[product.name]
+            traded = offer.block_of != CLOSED
+            lacking_kw = np.zeros(len(offer.sold))
+            np.maximum.at(lacking_kw, offer.block_of[traded], solution.values[offer.lacking[traded]])
+            sold_kw = solution.values[offer.sold]
+            lots_kw = rounded_down(sold_kw - lacking_kw, product)[offer.open]
+            changed |= bool((abs(lots_kw - sold_kw[offer.open]) > 2 * _NOISE_KW).any())
+            program = program.bounded(offer.sold[offer.open], lots_kw, lots_kw)
+            fixed = traded & np.r_[offer.open, False][offer.block_of]
+            program = program.bounded(offer.lacking[fixed], upper=program.upper[offer.sold][offer.block_of[fixed]])
+        if not changed:
+            return program, solution
+        solution = resolve(program, solution)
+
+
+def _carried_rounding(wanted_kw: Floats, auction: Auction) -> Floats:
+    """Round each interval up or down so that the running total stays closest to the one wanted."""
+    inner_kw = rounded_down(wanted_kw, auction)
+    outer_kw = _next_lot(inner_kw, np.sign(wanted_kw), auction)
+    lots_kw, carried_kw = inner_kw.copy(), 0.0
+    for interval in np.flatnonzero(abs(wanted_kw - inner_kw) > _NOISE_KW):
+        due_kw = wanted_kw[interval] + carried_kw
+        if abs(outer_kw[interval] - due_kw) < abs(inner_kw[interval] - due_kw):
+            lots_kw[interval] = outer_kw[interval]
+        carried_kw = due_kw - lots_kw[interval]
+    return lots_kw
+
+
+def _next_lot(lots_kw: Floats, direction: Floats, auction: Auction) -> Floats:
+    """The neighbouring allowed quantity in each direction."""
+    step_kw = np.where(lots_kw == 0, _smallest_kw(auction), 1000 * auction.step_mw)
+    return rounded_down(lots_kw + direction * step_kw, auction)
+
+
+def _with_energy(program: Program, side: MarketSide, lots_kw: Floats) -> Program:
+    traded = slice(side.problem.traded)
+    program = program.bounded(side.bought[traded], lots_kw, lots_kw)
+    return program.bounded(np.r_[side.above[traded], side.below[traded]], upper=np.inf)
+
+
+def _mend_energy(
+    program: Program, solution: Solution, side: MarketSide, resolve: Resolve
+) -> tuple[Program, Solution]:
+    """Where the fleet cannot draw the lot bought, try the next one, and keep it if that is better."""
+    traded = slice(side.problem.traded)
+    tried: Bools = np.zeros(side.problem.traded, dtype=bool)
+    for _ in range(_MOST_RETRIES):
+        lots_kw = program.lower[side.bought[traded]]
+        off_kw = side.base_kw(solution.values)[traded] - lots_kw
+        off_kw[tried | (abs(off_kw) < 100 * _NOISE_KW)] = 0
+        if not off_kw.any():
+            break
+        # One interval each way: a shortfall may show in many hours, yet need only one more lot.
+        moved = np.zeros(len(off_kw))
+        moved[off_kw.argmax()] += off_kw.max() > 0
+        moved[off_kw.argmin()] -= off_kw.min() < 0
+        tried |= moved != 0
+        trial = _with_energy(program, side, _next_lot(lots_kw, moved, side.problem.rules.energy))
+        outcome = resolve(trial, solution)
+        if outcome.objective < solution.objective:
+            program, solution = trial, outcome
+    return program, solution

@@ -1,0 +1,191 @@
+"""The bidding problem of a delivery day, as it looks at a gate."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from bidding.forecasts.fleet import FleetForecaster
+from bidding.forecasts.known import Known, Record
+from bidding.forecasts.prices import HistoryPrices, PriceForecast, PriceForecaster
+from bidding.problem import BidProblem, Risk
+from bidding.terms import product_terms, series_for
+from fleets.states import charged_evenly, ending_at, on_arrival_kwh
+from fleets.vehicles import Vehicles
+from markets.arrays import Floats, Ints
+from markets.bids import ENERGY
+from markets.clock import HOUR_S, day_edges_s, hour_of_day, instant_s
+from markets.errors import InputError
+from markets.rules import Rules
+
+_LONGEST_STAY_DAYS = 7  # that is looked for when no earlier plan says who is still plugged in
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The vehicles that the previous day's plan leaves plugged in at midnight, with their state."""
+
+    vehicles: Vehicles
+    made_at_s: int
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Forecasters and settings. All that a bid knows comes through `Record.known_at`."""
+
+    record: Record
+    price_forecaster: PriceForecaster
+    fleet_forecaster: FleetForecaster
+    wear_cost_per_mwh: float
+    lot_sizes: bool = True
+    priced_offers: bool = True
+    look_ahead_hours: float = 24.0
+    risk_weight: float = 0.0
+    risk_tail_share: float = 0.1
+    period: tuple[date, date] | None = None  # of a back-test, beyond which nothing is planned
+
+    def rules_on(self, day: date) -> Rules:
+        return self.record.market.rules_on(day)
+
+    def within_period(self, first: date, last: date) -> tuple[date, date]:
+        if self.period is None:
+            return first, last
+        return max(first, self.period[0]), min(last, self.period[1])
+
+    def problem(
+        self,
+        day: date,
+        gate_s: int,
+        expectation: Expectation | None,
+        real: Vehicles | None,
+        days: int = 1,
+    ) -> tuple[BidProblem, PriceForecast, tuple[str, ...]]:
+        """The problem for `days` from `day` with nothing awarded, its forecast, and notes."""
+        known, rules = self.record.known_at(gate_s), self.rules_on(day)
+        edges_s = day_edges_s(day, rules.zone, rules.energy.interval_minutes, days)
+        traded = len(edges_s) - 1
+        if expectation is not None and expectation.made_at_s > gate_s:
+            expectation = None
+        vehicles, firm_by_hour, notes = self._fleet(known, day, days, expectation, real)
+        edges_s = self._with_look_ahead(edges_s, vehicles)
+        forecast = self._prices(known, rules, edges_s, traded)
+        days_on = ((edges_s[:-1] - edges_s[0]) // (24 * HOUR_S)).clip(0, days - 1)
+        firm_share = firm_by_hour[days_on, hour_of_day(edges_s[:-1], rules.zone)]
+        products = tuple(
+            product_terms(
+                product,
+                edges_s,
+                rules.zone,
+                forecast,
+                known.statistics(product),
+                firm_share=firm_share,
+                wear_cost_per_mwh=self.wear_cost_per_mwh,
+                priced=self.priced_offers,
+            )
+            for product in rules.products
+        )
+        problem = BidProblem(
+            edges_s=edges_s,
+            traded=traded,
+            rules=rules,
+            vehicles=vehicles,
+            energy_price=forecast.expected[ENERGY],
+            products=products,
+            wear_cost_per_mwh=self.wear_cost_per_mwh,
+            lot_sizes=self.lot_sizes,
+            risk=self._risk(forecast, rules),
+        )
+        return problem, forecast, (*notes, *forecast.notes)
+
+    def _fleet(
+        self,
+        known: Known,
+        day: date,
+        days: int,
+        expectation: Expectation | None,
+        real: Vehicles | None,
+    ) -> tuple[Vehicles, Floats, tuple[str, ...]]:
+        """The vehicles with their state at midnight, and the firm share by day and hour."""
+        zone = known.market.zone
+        start_s = instant_s(day, zone)
+        forecasts = [self.fleet_forecaster(known, day + timedelta(ahead)) for ahead in range(days)]
+        if real is not None:
+            staying = real.take(real.arrival_s < start_s).truthful()
+        elif expectation is not None:
+            staying = expectation.vehicles
+        else:
+            staying = self._staying_without_a_plan(known, day, start_s)
+        vehicles = staying.joined([forecast.vehicles for forecast in forecasts])
+        if self.period is not None:
+            vehicles = ending_at(vehicles, instant_s(self.period[1] + timedelta(1), zone))
+        firm_share = np.array([forecast.firm_share for forecast in forecasts])
+        return vehicles, firm_share, tuple(note for each in forecasts for note in each.notes)
+
+    def _staying_without_a_plan(self, known: Known, day: date, start_s: int) -> Vehicles:
+        earlier = [
+            self.fleet_forecaster(known, day - timedelta(back)).vehicles
+            for back in range(_LONGEST_STAY_DAYS, 0, -1)
+        ]
+        staying = earlier[0].joined(earlier[1:])
+        staying = staying.take(staying.departure_s > start_s)
+        if self.period is not None and day == self.period[0]:
+            return replace(staying, stored_kwh=on_arrival_kwh(staying, np.array([start_s]))[:, 0])
+        return charged_evenly(staying, 0, start_s)
+
+    def _with_look_ahead(self, edges_s: Ints, vehicles: Vehicles) -> Ints:
+        """The edges, continued until the last vehicle leaves or the look-ahead ends."""
+        interval_s = int(edges_s[1] - edges_s[0])
+        beyond_s = min(
+            vehicles.departure_s.max(initial=0) - edges_s[-1], self.look_ahead_hours * HOUR_S
+        )
+        extra = max(int(np.ceil(beyond_s / interval_s)), 0)
+        return edges_s[0] + interval_s * np.arange(len(edges_s) + extra)
+
+    def _prices(self, known: Known, rules: Rules, edges_s: Ints, traded: int) -> PriceForecast:
+        on_file = self.record.prices
+        names = [ENERGY, *(name for p in rules.products for name in series_for(p, on_file))]
+        names = list(dict.fromkeys(names))
+        given = self.price_forecaster(known, names, edges_s, traded)
+        expected = {n: _checked(given, n, len(edges_s) - 1) for n in names if n in given.expected}
+        scenarios, notes = dict(given.scenarios), list(given.notes)
+        if left_out := [name for name in names if name not in expected]:
+            history = HistoryPrices()(known, left_out, edges_s, traded)
+            expected |= history.expected
+            scenarios |= history.scenarios
+            notes += [f"Forecast from history instead: {', '.join(left_out)}.", *history.notes]
+        unknown = np.isnan(expected[ENERGY])
+        if unknown.all():
+            notes.append(
+                "No energy price was known at the gate, so energy was bid as if all hours cost "
+                "the same, and counts as free in planned_net."
+            )
+        flat = 0.0 if unknown.all() else expected[ENERGY][~unknown].mean()
+        expected[ENERGY] = np.where(unknown, flat, expected[ENERGY])
+        if ENERGY in scenarios:
+            scenarios[ENERGY] = np.where(unknown, flat, scenarios[ENERGY])
+        notes += [
+            f"No {product.name} price was known at the gate, so none was offered."
+            for product in rules.products
+            if product.name in expected and np.isnan(expected[product.name]).all()
+        ]
+        return PriceForecast(expected, scenarios, tuple(notes))
+
+    def _risk(self, forecast: PriceForecast, rules: Rules) -> Risk | None:
+        if self.risk_weight == 0 or ENERGY not in forecast.scenarios:
+            return None
+        shape = forecast.scenarios[ENERGY].shape
+        surprises = {name: np.zeros(shape) for name in (ENERGY, *(p.name for p in rules.products))}
+        for name in surprises:
+            if name in forecast.scenarios and forecast.scenarios[name].shape == shape:
+                surprises[name] = np.nan_to_num(forecast.scenarios[name] - forecast.expected[name])
+        return Risk(self.risk_weight, self.risk_tail_share, surprises)
+
+
+def _checked(forecast: PriceForecast, name: str, count: int) -> Floats:
+    prices = np.asarray(forecast.expected[name], dtype=float)
+    if prices.shape != (count,):
+        raise InputError(
+            f"The price forecaster gave {prices.size} values of {name} for {count} intervals; "
+            "give one for each interval between edges_s."
+        )
+    return prices

@@ -1,0 +1,153 @@
+"""What a formulation is asked, and the plan that it answers with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from fleets.dispatch.task import Schedule
+from fleets.vehicles import Vehicles
+from markets.arrays import Floats, Ints
+from markets.clock import HOUR_S
+from markets.rules import Product, Rules
+from markets.signals import SignalStatistics
+
+CLOSED = -1
+
+
+@dataclass(frozen=True)
+class ProductTerms:
+    """One capacity product as it looks at the gate. Arrays are by interval."""
+
+    product: Product
+    block: Ints  # intervals with one number take one quantity; CLOSED where it is not traded
+    capacity_price: Floats  # expected, per MW and hour; mileage is included
+    up_share: Floats  # expected called energy over capacity-hours
+    down_share: Floats
+    up_price: Floats  # expected for called energy, per MWh: received for up, paid for down
+    down_price: Floats
+    statistics: SignalStatistics
+    # Share of the planned room that is sold. The rest is held back in case the fleet is smaller.
+    firm_share: Floats
+    committed_mw: Floats  # awarded at an earlier gate; NaN where still open
+    offer_price: Floats | None = None  # where the offer's own price is what the market pays
+
+    def share(self, sign: int) -> Floats:
+        return self.up_share if sign < 0 else self.down_share
+
+    def committed_to(self, awarded_mw: Floats) -> "ProductTerms":
+        """The terms with awards fixed wherever `awarded_mw` is not NaN."""
+        award = np.nan_to_num(awarded_mw, nan=-1.0)
+        # A trader's awards need not keep to the blocks, so a block also ends where its award changes.
+        block = np.cumsum(np.r_[True, (np.diff(self.block) != 0) | (abs(np.diff(award)) > 1e-9)])
+        traded = np.where(np.isnan(awarded_mw), self.block != CLOSED, award > 0)
+        return replace(self, block=np.where(traded, block, CLOSED), committed_mw=awarded_mw)
+
+    @property
+    def income_per_mw_h(self) -> Floats:
+        """Expected capacity pay and called energy, before wear and the cost of recharging."""
+        called = self.up_share * self.up_price - self.down_share * self.down_price
+        return self.capacity_price + called
+
+
+@dataclass(frozen=True)
+class Risk:
+    """Trade expected income against its mean over the worst price scenarios (CVaR)."""
+
+    weight: float  # 0 is neutral; 1 counts the tail alone
+    tail_share: float
+    # By `energy` or product: equally likely scenarios by intervals, as departures from expectation.
+    surprises: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class BidProblem:
+    """The intervals being bid for, then a look-ahead that is planned but not traded."""
+
+    edges_s: Ints
+    traded: int  # how many intervals, from the first, are being bid for
+    rules: Rules
+    vehicles: Vehicles  # with their state at `edges_s[0]`
+    energy_price: Floats  # expected, by interval
+    products: tuple[ProductTerms, ...]
+    wear_cost_per_mwh: float
+    lot_sizes: bool = False
+    awarded_energy_mw: Floats | None = None  # by traded interval, once energy has cleared
+    # Energy that may be bought, and sold, in real time to make up for offers that did not clear.
+    # Anything more would be a bet on real-time prices, and happens only where the drivers need it.
+    repair_mwh: tuple[float, float] = (0.0, 0.0)
+    risk: Risk | None = None
+
+    @cached_property
+    def hours(self) -> Floats:
+        hours: Floats = np.diff(self.edges_s) / HOUR_S
+        return hours
+
+    @cached_property
+    def legs(self) -> tuple[tuple[ProductTerms, int], ...]:
+        """Each direction of each product, with its sign: -1 for up, +1 for down."""
+        return tuple((terms, sign) for terms in self.products for sign in terms.product.signs)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Quantities by interval of the problem, look-ahead included."""
+
+    problem: BidProblem
+    energy_mw: Floats  # to buy day-ahead
+    base_mw: Floats  # to draw while nothing is called; off `energy_mw` only where lots force it
+    capacity_mw: Mapping[str, Floats]
+    discharge_mw: Floats  # expected, calls included
+    planned_kw: Floats  # vehicles by intervals: expected power, calls included
+    # By product: the part of its upward capacity that takes discharging, and so wears batteries.
+    discharging_mw: Mapping[str, Floats] = field(default_factory=dict)
+    unmet_kwh: float = 0.0  # need that site limits leave no room for
+    gap: float | None = None  # to the proven bound, where a search over integers was made
+    notes: tuple[str, ...] = ()
+    own_base_kw: Floats | None = field(default=None, repr=False)  # see `Schedule`
+    own_capacity_kw: Floats | None = field(default=None, repr=False)
+
+    def cash(self, intervals: int | None = None) -> dict[str, float]:
+        """Expected money by statement line, over the traded intervals or the first `intervals`."""
+        problem = self.problem
+        count = problem.traded if intervals is None else intervals
+
+        def total(per_hour: Floats) -> float:
+            return float(per_hour[:count] @ problem.hours[:count])
+
+        sold = [(terms, self.capacity_mw[terms.product.name]) for terms in problem.products]
+        capacity = sum(total(mw * terms.capacity_price) for terms, mw in sold)
+        return {
+            "energy": -total(self.energy_mw * problem.energy_price),
+            "capacity": capacity,
+            "activation": sum(total(mw * terms.income_per_mw_h) for terms, mw in sold) - capacity,
+            "imbalance": -total((self.base_mw - self.energy_mw) * problem.energy_price),
+            "penalty": 0.0,
+            "wear": -total(self.discharge_mw * problem.wear_cost_per_mwh),
+        }
+
+    def schedule(self) -> Schedule:
+        """The plan as a dispatcher needs it."""
+        problem = self.problem
+        legs, shape = problem.legs, (len(problem.legs), len(problem.hours))
+        capacity_mw = [self.capacity_mw[terms.product.name] for terms, _ in legs]
+        return Schedule(
+            edges_s=problem.edges_s,
+            base_kw=1000 * self.base_mw,
+            sign=np.array([sign for _, sign in legs], dtype=np.int64),
+            hold_hours=np.array([terms.product.hold_hours for terms, _ in legs], dtype=float),
+            capacity_kw=1000 * np.reshape(capacity_mw, shape),
+            mean_share=np.reshape([terms.share(sign) for terms, sign in legs], shape),
+            expected=problem.vehicles,
+            planned_kw=self.planned_kw,
+            own_base_kw=self.own_base_kw,
+            own_capacity_kw=self.own_capacity_kw,
+        )
+
+
+class Formulation(Protocol):
+    """Decides what to offer."""
+
+    def __call__(self, problem: BidProblem) -> Plan: ...

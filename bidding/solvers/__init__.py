@@ -1,0 +1,36 @@
+"""Back ends that solve a `Program`."""
+
+from importlib.util import find_spec
+
+from bidding.program import Solver
+from markets.errors import InputError
+
+__all__ = ["get_solver"]
+
+
+def get_solver(name: str) -> Solver:
+    """The back end for `auto`, `highs`, `clarabel`, `gurobi` or `pyomo:NAME`."""
+    if name in ("auto", "highs"):
+        from bidding.solvers.highs import solve_with_highs
+
+        return solve_with_highs
+    if name == "clarabel":
+        from bidding.solvers.clarabel import solve_with_clarabel
+
+        return solve_with_clarabel
+    if name == "gurobi":
+        if find_spec("gurobipy") is None:
+            raise InputError(
+                "bidding.solver is gurobi, but gurobipy is not installed; install fleetbid with "
+                "the extra (pip install '.[gurobi]' in its folder), or choose highs."
+            )
+        from bidding.solvers.gurobi import solve_with_gurobi
+
+        return solve_with_gurobi
+    if name.startswith("pyomo:"):
+        from bidding.solvers.pyomo import PyomoSolver
+
+        return PyomoSolver(name.removeprefix("pyomo:"))
+    raise InputError(
+        f"bidding.solver '{name}' is unknown; choose auto, highs, clarabel, gurobi or pyomo:NAME."
+    )

@@ -1,0 +1,260 @@
+"""The program of Zhang et al., section 3.3.1, corrected, for any number of batteries.
+
+One function adds each family of rows; docs/virtual-battery.md gives its equation. A cell is one
+battery in one interval in which some vehicle of it is plugged in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidding.market_side import TIE_BREAK, MarketSide, add_market_side
+from bidding.problem import BidProblem
+from bidding.program import Program, ProgramBuilder
+from fleets.batteries import NO_SITE, Batteries
+from markets.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Bounds by cell, sorted by battery and then by interval."""
+
+    battery: Ints
+    interval: Ints
+    first: Bools  # of its battery
+    hours: Floats
+    charge_kw: Floats
+    discharge_kw: Floats
+    firm: Bools
+    start_kwh: Floats  # the battery's state before its first cell, and 0 in the others
+    floor_kwh: Floats
+    ceiling_kwh: Floats
+    due_kwh: Floats
+    site: Ints
+
+    def __len__(self) -> int:
+        return len(self.battery)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Room held for one direction of one product. Variables are by cell, and -1 where absent.
+
+    A call first eases off the base power (`easing`), and then drives it the other way (`reversing`).
+    Upward that is charging less, then discharging; downward it is discharging less, then charging.
+    """
+
+    sign: int
+    hold_hours: float
+    share: Floats  # by cell: expected call, as a share of the room
+    easing: Ints
+    reversing: Ints
+
+
+@dataclass(frozen=True)
+class Model:
+    """The program, and the variables by cell that a plan is read from."""
+
+    program: Program
+    side: MarketSide
+    cells: Cells
+    charge: Ints
+    discharge: Ints
+    legs: tuple[Leg, ...]
+    unmet: Ints  # by battery; -1 where no site limit can stand in the way
+
+    def expected_flows_kw(self, values: Floats) -> tuple[Floats, Floats]:
+        """Expected charging and discharging by cell, each direction of the signal counted apart."""
+        padded = np.r_[values, 0.0]
+        charge_kw, discharge_kw = padded[self.charge], padded[self.discharge]
+        for leg in self.legs:
+            eased, reversed_ = (charge_kw, discharge_kw)[:: -leg.sign]
+            eased -= leg.share * padded[leg.easing]
+            reversed_ += leg.share * padded[leg.reversing]
+        return charge_kw, discharge_kw
+
+
+def build_model(problem: BidProblem, batteries: Batteries) -> Model:
+    builder = ProgramBuilder()
+    side = add_market_side(builder, problem)
+    rows = _Rows(builder, side, batteries)
+    rows.energy_balance()
+    rows.power_limits()
+    rows.departure_need()
+    rows.holding_energy()
+    rows.site_limits()
+    return Model(
+        builder.build(), side, rows.cells, rows.charge, rows.discharge, rows.legs, rows.unmet
+    )
+
+
+def _cells(batteries: Batteries, hours: Floats) -> Cells:
+    where = np.nonzero(batteries.charge_kw + batteries.discharge_kw > 0)
+    battery, interval = where
+    first = np.diff(battery, prepend=-1) != 0
+    return Cells(
+        battery=battery,
+        interval=interval,
+        first=first,
+        hours=hours[interval],
+        charge_kw=batteries.charge_kw[where],
+        discharge_kw=batteries.discharge_kw[where],
+        firm=batteries.firm[where],
+        start_kwh=first * batteries.start_kwh[battery],
+        floor_kwh=batteries.floor_kwh[where],
+        ceiling_kwh=batteries.ceiling_kwh[where],
+        due_kwh=batteries.due_kwh[where],
+        site=batteries.site[battery],
+    )
+
+
+class _Rows:
+    """Declares the fleet's variables; each public method then adds one family of rows."""
+
+    def __init__(self, builder: ProgramBuilder, side: MarketSide, batteries: Batteries) -> None:
+        self.builder, self.side, self.batteries = builder, side, batteries
+        problem = side.problem
+        cells = self.cells = _cells(batteries, problem.hours)
+        self.gain = problem.vehicles.charge_efficiency  # stored per kWh charged
+        self.drain = 1 / problem.vehicles.discharge_efficiency  # taken per kWh discharged
+        self.wear = (problem.wear_cost_per_mwh + 1000 * TIE_BREAK) * cells.hours
+        self.charge = self._variables("charge_kw", cells.charge_kw > 0, upper=cells.charge_kw)
+        self.discharge = self._variables(
+            "discharge_kw", cells.discharge_kw > 0, upper=cells.discharge_kw, cost=self.wear
+        )
+        builder.terms(side.base_rows[cells.interval], [self.charge, self.discharge], [[1], [-1]])
+        self.legs = tuple(self._leg(index) for index in range(len(problem.legs)))
+        # Under a site limit a need may be out of reach, so there it is a row with a costly slack.
+        due_kwh = np.where(cells.site == NO_SITE, cells.due_kwh, -np.inf)
+        lowest_kwh = np.minimum(np.maximum(cells.floor_kwh, due_kwh), cells.ceiling_kwh)
+        self.stored = builder.variables(
+            "stored_kwh", len(cells), lower=lowest_kwh, upper=cells.ceiling_kwh
+        )
+        self.stored_before = np.where(cells.first, -1, self.stored - 1)
+        self.unmet = self._variables(
+            "unmet_kwh", batteries.site != NO_SITE, cost=20 * side.last_resort_cost
+        )
+
+    def _variables(self, name: str, where: Bools, **settings: Floats | float) -> Ints:
+        chosen = {key: np.broadcast_to(value, where.shape)[where] for key, value in settings.items()}
+        columns = np.full(len(where), -1)
+        columns[where] = self.builder.variables(
+            name, int(where.sum()), upper=chosen.get("upper", np.inf), cost=chosen.get("cost", 0.0)
+        )
+        return columns
+
+    def _rows(self, name: str, where: Bools, **limits: Floats) -> Ints:
+        rows = np.full(len(where), -1)
+        chosen = {key: value[where] for key, value in limits.items()}
+        rows[where] = self.builder.rows(name, int(where.sum()), **chosen)
+        return rows
+
+    def _leg(self, index: int) -> Leg:
+        terms, sign = self.side.problem.legs[index]
+        cells = self.cells
+        totals = self.side.leg_rows[index, cells.interval]
+        firm_share = terms.firm_share[cells.interval]
+        share = terms.share(sign)[cells.interval] * firm_share
+        usable = cells.firm & (totals >= 0) & (firm_share > 0)
+        name = f"{terms.product.name}_by"
+        charging, discharging = usable & (self.charge >= 0), usable & (self.discharge >= 0)
+        if sign < 0:
+            easing = self._variables(f"{name}_charging_less_kw", charging)
+            reversing = self._variables(f"{name}_discharging_kw", discharging, cost=share * self.wear)
+        else:
+            easing = self._variables(
+                f"{name}_discharging_less_kw", discharging, cost=-share * self.wear
+            )
+            reversing = self._variables(f"{name}_charging_kw", charging)
+        self.builder.terms(totals, [easing, reversing], firm_share)
+        return Leg(sign, terms.product.hold_hours, share, easing, reversing)
+
+    def _stored_per_kwh(self, leg: Leg) -> tuple[float, float]:
+        """What a kWh called from the easing and from the reversing part does to the battery."""
+        return (-self.gain, -self.drain) if leg.sign < 0 else (self.drain, self.gain)
+
+    def _has(self, sign: int, part: str) -> Bools:
+        columns = [getattr(leg, part) for leg in self.legs if leg.sign == sign]
+        found: Bools = (np.reshape(columns, (-1, len(self.cells))) >= 0).any(axis=0)
+        return found
+
+    def energy_balance(self) -> None:
+        """Expected stored energy follows base power and the mean calls."""
+        cells, terms = self.cells, self.builder.terms
+        rows = self.builder.rows(
+            "energy_balance", len(cells), lower=-cells.start_kwh, upper=-cells.start_kwh
+        )
+        terms(rows, [self.stored_before, self.stored], [[1], [-1]])
+        terms(rows, self.charge, self.gain * cells.hours)
+        terms(rows, self.discharge, -self.drain * cells.hours)
+        for leg in self.legs:
+            for columns, stored in zip(
+                (leg.easing, leg.reversing), self._stored_per_kwh(leg), strict=True
+            ):
+                terms(rows, columns, stored * leg.share * cells.hours)
+
+    def power_limits(self) -> None:
+        """Each direction fits the chargers by itself, with all its products called at once."""
+        cells, terms = self.cells, self.builder.terms
+        zero = np.zeros(len(cells))
+        for sign, name, along, against, limit_kw in (
+            (-1, "up", self.discharge, self.charge, cells.discharge_kw),
+            (1, "down", self.charge, self.discharge, cells.charge_kw),
+        ):
+            eased = self._rows(f"{name}_easing_limit", self._has(sign, "easing"), upper=zero)
+            power = self._rows(f"{name}_power_limit", self._has(sign, "reversing"), upper=limit_kw)
+            terms(eased, against, -1)
+            terms(power, along)
+            for leg in self.legs:
+                if leg.sign == sign:
+                    terms(eased, leg.easing)
+                    terms(power, leg.reversing)
+
+    def departure_need(self) -> None:
+        """After all upward products are called for their holding times, drivers still get theirs."""
+        cells, terms = self.cells, self.builder.terms
+        upward = [leg for leg in self.legs if leg.sign < 0]
+        # The row is left out where even the longest call from the floor stays above what is due.
+        longest = max((leg.hold_hours for leg in upward), default=0.0)
+        lowest_kwh = cells.floor_kwh - self.gain * cells.charge_kw * (longest - cells.hours).clip(0)
+        called = self._has(-1, "easing") | self._has(-1, "reversing")
+        needed = (called | (cells.site != NO_SITE)) & (cells.due_kwh > lowest_kwh)
+        rows = self._rows("departure_need", needed, lower=cells.due_kwh - cells.start_kwh)
+        terms(rows, [self.stored_before, self.unmet[cells.battery]])
+        terms(rows, self.charge, self.gain * cells.hours)
+        terms(rows, self.discharge, -self.drain * cells.hours)
+        for leg in upward:
+            terms(rows, leg.easing, -self.gain * leg.hold_hours)
+            terms(rows, leg.reversing, -self.drain * leg.hold_hours)
+
+    def holding_energy(self) -> None:
+        """A full call from the start of the interval neither empties nor overfills the battery."""
+        cells, terms = self.cells, self.builder.terms
+        for sign, name, along, stored, limit_kwh in (
+            (-1, "up", self.discharge, self.drain, cells.floor_kwh),
+            (1, "down", self.charge, self.gain, cells.ceiling_kwh),
+        ):
+            room_kwh = sign * (limit_kwh - cells.start_kwh)
+            rows = self._rows(f"{name}_holding_energy", self._has(sign, "reversing"), upper=room_kwh)
+            terms(rows, self.stored_before, sign)
+            terms(rows, along, stored * cells.hours)
+            for leg in self.legs:
+                if leg.sign == sign:
+                    terms(rows, leg.reversing, stored * leg.hold_hours)
+
+    def site_limits(self) -> None:
+        """A site's connection carries its base power plus a full call, in either direction."""
+        cells, terms = self.cells, self.builder.terms
+        limited = cells.site != NO_SITE
+        count = len(self.side.problem.hours)
+        slots, slot_of = np.unique(
+            cells.site[limited] * count + cells.interval[limited], return_inverse=True
+        )
+        limit_kw = self.batteries.site_limit_kw[slots // count]
+        for sign, name in ((1, "site_import_limit"), (-1, "site_export_limit")):
+            rows = np.full(len(cells), -1)
+            rows[limited] = self.builder.rows(name, len(slots), upper=limit_kw)[slot_of]
+            terms(rows, [self.charge, self.discharge], [[sign], [-sign]])
+            for leg in self.legs:
+                if leg.sign == sign:
+                    terms(rows, [leg.easing, leg.reversing])

@@ -1,0 +1,68 @@
+"""Keep batteries from charging and discharging at once, which burns energy when that pays."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bidding.program import Limits, Program, ProgramBuilder, Solution, Solver
+from bidding.virtual_battery.model import Model
+from markets.arrays import Bools, Floats
+
+_NOISE_KW = 1e-4
+
+
+@dataclass
+class OneWaySolver:
+    """Solves the linear program, and decides the direction only of cells that go both ways."""
+
+    model: Model
+    solver: Solver
+    # Variables that have been switched off; they stay so in every later solve.
+    closed: list[int] = field(default_factory=list)
+
+    def __call__(self, program: Program, start: Solution | None = None) -> Solution:
+        """Close the weaker direction of each such cell, until none is left."""
+        while True:
+            closed = np.array(self.closed, dtype=np.int64)
+            start = self.solver(program.bounded(closed, upper=0), start)
+            both = self.both_ways(start.values)
+            if not both.any():
+                return start
+            self.close_weaker(start.values, both)
+
+    def search(self, program: Program, limits: Limits) -> Solution:
+        """The proven optimum: add a binary to each such cell, and repeat until none is left."""
+        decided = np.zeros(len(self.model.cells), dtype=bool)
+        while True:
+            solution = self.solver(self._with_binaries(program, decided), None, limits)
+            both = self.both_ways(solution.values) & ~decided
+            if not both.any():
+                self.close_weaker(solution.values, decided)
+                return replace(solution, values=solution.values[: len(program.cost)])
+            decided |= both
+
+    def both_ways(self, values: Floats) -> Bools:
+        padded = np.r_[values, 0.0]
+        both: Bools = np.minimum(padded[self.model.charge], padded[self.model.discharge]) > _NOISE_KW
+        return both
+
+    def close_weaker(self, values: Floats, cells: Bools) -> None:
+        charge, discharge = self.model.charge[cells], self.model.discharge[cells]
+        vehicles = self.model.side.problem.vehicles
+        round_trip = vehicles.charge_efficiency * vehicles.discharge_efficiency
+        # By what the battery sees, so that its path of stored energy stays within reach.
+        filling = round_trip * values[charge] >= values[discharge]
+        self.closed.extend(np.where(filling, discharge, charge).tolist())
+
+    def _with_binaries(self, program: Program, where: Bools) -> Program:
+        model, count = self.model, int(where.sum())
+        builder = ProgramBuilder(program)
+        charging = builder.variables("charging", count, upper=1, integer=True)
+        charge_kw, discharge_kw = model.cells.charge_kw[where], model.cells.discharge_kw[where]
+        rows = builder.rows("charge_if_charging", count, upper=0)
+        builder.terms(rows, model.charge[where])
+        builder.terms(rows, charging, -charge_kw)
+        rows = builder.rows("discharge_unless_charging", count, upper=discharge_kw)
+        builder.terms(rows, model.discharge[where])
+        builder.terms(rows, charging, discharge_kw)
+        return builder.build()

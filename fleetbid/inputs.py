@@ -1,0 +1,131 @@
+"""Everything that a scenario's files hold, and the parts that its settings choose."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from bidding.desk import Desk
+from bidding.forecasts.fleet import FleetForecaster, GivenFleet, HistoryFleet
+from bidding.forecasts.known import Record
+from bidding.forecasts.prices import GivenPrices, HistoryPrices, PriceForecaster
+from bidding.outlook import Outlook
+from bidding.problem import Formulation
+from bidding.program import Limits
+from bidding.solvers import get_solver
+from bidding.virtual_battery import VirtualBattery
+from data_adapters.sources import Source
+from fleetbid.fleet_inputs import FleetInputs, load_bookings, load_fleet
+from fleetbid.market_inputs import MarketInputs, load_market, load_prices, with_weekly_folded
+from fleetbid.scenario import Scenario
+from fleets.dispatch import Dispatcher
+from fleets.log import FleetLog
+from fleets.wear import WearModel, wear_model
+from markets.bids import ENERGY
+from markets.errors import InputError
+from markets.prices import PriceBook
+
+_SYNTHETIC = "SYNTHETIC: the {} made up, so the figures show how fleetbid works and no real revenue."
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Parsed files. They can be pickled, and serve any scenario that reads them the same way."""
+
+    market: MarketInputs
+    fleet: FleetInputs
+    forecast_prices: PriceBook | None = None
+    bookings: FleetLog | None = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.market.notes, *self.fleet.notes)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A user's own code, each piece in place of the one that the scenario names."""
+
+    formulation: Formulation | None = None
+    price_forecaster: PriceForecaster | None = None
+    fleet_forecaster: FleetForecaster | None = None
+    dispatcher: Dispatcher | None = None
+
+
+def load_inputs(scenario: Scenario) -> Inputs:
+    get_solver(scenario.bidding.solver)  # a missing solver is reported before any file is read
+    market = load_market(scenario)
+    fleet = load_fleet(scenario, market.market)
+    prices, bookings = scenario.bidding.price_forecast, scenario.bidding.fleet_forecast
+    book = None
+    if isinstance(prices, Source):
+        book = load_prices([prices], scenario, market.market, dict(market.rates))[0]
+        book = with_weekly_folded(book, market.market)
+        if not any(name in book for name in (ENERGY, *market.market.product_names)):
+            raise InputError(
+                f"{prices.name}: the forecast has no price for energy or a product that is "
+                f"offered (it has: {', '.join(book.series)}); check its product column."
+            )
+    booked = load_bookings(bookings, scenario, market.market) if isinstance(bookings, Source) else None
+    return Inputs(market, fleet, book, booked)
+
+
+def synthetic_notes(scenario: Scenario) -> list[str]:
+    made_up = {"prices": scenario.market.synthetic, "sessions": scenario.fleet.synthetic}
+    names = " and ".join(name for name, flagged in made_up.items() if flagged)
+    return [_SYNTHETIC.format(f"{names} are")] if names else []
+
+
+def wear_of(scenario: Scenario) -> WearModel:
+    settings, fleet = scenario.wear.model_dump(), scenario.fleet
+    efficiency = fleet.discharge_efficiency or fleet.efficiency
+    return wear_model(settings.pop("model"), discharge_efficiency=efficiency, **settings)
+
+
+def desk_of(
+    scenario: Scenario,
+    inputs: Inputs,
+    parts: Parts,
+    *,
+    period: tuple[date, date] | None = None,
+    log_complete_until: date = date.max,
+) -> Desk:
+    market, fleet, settings = inputs.market, inputs.fleet, scenario.bidding
+    record = Record(
+        market.market, market.prices, fleet.log, market.signals, fleet.is_holiday, log_complete_until
+    )
+    outlook = Outlook(
+        record,
+        parts.price_forecaster or _price_forecaster(scenario, inputs),
+        parts.fleet_forecaster or _fleet_forecaster(scenario, inputs),
+        wear_cost_per_mwh=wear_of(scenario).bidding_cost_per_mwh,
+        lot_sizes=settings.lot_sizes,
+        priced_offers=settings.curves,
+        look_ahead_hours=settings.look_ahead_hours,
+        risk_weight=settings.risk_weight,
+        risk_tail_share=settings.risk_tail_share,
+        period=period,
+    )
+    return Desk(outlook, parts.formulation or _formulation(scenario), settings.curves)
+
+
+def _price_forecaster(scenario: Scenario, inputs: Inputs) -> PriceForecaster:
+    chosen = scenario.bidding.price_forecast
+    if isinstance(chosen, Source) and inputs.forecast_prices is not None:
+        return GivenPrices(inputs.forecast_prices, chosen.name)
+    return GivenPrices(inputs.market.prices) if chosen == "perfect" else HistoryPrices()
+
+
+def _fleet_forecaster(scenario: Scenario, inputs: Inputs) -> FleetForecaster:
+    chosen = scenario.bidding.fleet_forecast
+    if isinstance(chosen, Source) and inputs.bookings is not None:
+        return GivenFleet(inputs.bookings, real=False)
+    if chosen == "perfect":
+        return GivenFleet(inputs.fleet.log)
+    return HistoryFleet(scenario.bidding.confidence)
+
+
+def _formulation(scenario: Scenario) -> Formulation:
+    settings = scenario.bidding
+    if settings.exact and settings.solver == "clarabel":
+        raise InputError("bidding.exact needs integers, which clarabel lacks; choose highs.")
+    exact = Limits(settings.time_limit_s) if settings.exact else None
+    return VirtualBattery(settings.aggregation, get_solver(settings.solver), exact)

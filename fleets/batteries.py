@@ -1,0 +1,130 @@
+"""Virtual batteries: the power and energy bounds of vehicles, added up alone, in pools or all."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from fleets.arrays import Bools, Floats, Ints
+from fleets.vehicles import HOUR_S, Vehicles
+
+Aggregation = Literal["single", "pools", "sessions"]
+NO_SITE = -1
+
+
+@dataclass(frozen=True)
+class Batteries:
+    """A set of virtual batteries. Matrices are batteries by intervals.
+
+    Energy is cumulative: a vehicle counts with its state at the start until it arrives, and with
+    what it took once it has left. Energy bounds hold at the end of each interval.
+    """
+
+    charge_kw: Floats  # mean power, with part of an interval counted pro rata
+    discharge_kw: Floats
+    firm: Bools  # where the battery may sell capacity
+    start_kwh: Floats  # by battery
+    floor_kwh: Floats
+    ceiling_kwh: Floats
+    due_kwh: Floats  # below this, some driver's need can no longer be met
+    site: Ints  # by battery: the site whose limit can bind it, or NO_SITE
+    site_limit_kw: Floats  # by site
+    member_of: Ints  # by vehicle: its battery
+
+    def __len__(self) -> int:
+        return len(self.start_kwh)
+
+
+def virtual_batteries(vehicles: Vehicles, edges_s: Ints, aggregation: Aggregation) -> Batteries:
+    """Add up the vehicles' bounds over the intervals between `edges_s`.
+
+    `single` is the published outer bound: it lets energy pass from one vehicle to another and sells
+    capacity from parts of an interval. Sites whose limit can bind always stay apart.
+    """
+    presence = vehicles.presence(edges_s)
+    need_kwh = vehicles.reachable_need_kwh(int(edges_s[0]))
+    site = _binding_site(vehicles, presence)
+    if aggregation == "sessions":
+        member_of = np.arange(len(vehicles))
+    elif aggregation == "single":
+        member_of = _groups([site])
+    else:
+        member_of = _groups([site, *_likeness(vehicles, edges_s, presence, need_kwh)])
+    count = int(member_of.max(initial=-1)) + 1
+    summing = sparse.csr_array(
+        (np.ones(len(vehicles)), (member_of, np.arange(len(vehicles)))), (count, len(vehicles))
+    )
+    rate_kw = (vehicles.charge_efficiency * vehicles.charge_kw)[:, None]
+    counted_from_s = np.maximum(edges_s[1:], vehicles.arrival_s[:, None])
+    hours_left = (vehicles.departure_s[:, None] - counted_from_s).clip(0) / HOUR_S
+    due_kwh = need_kwh[:, None] - rate_kw * hours_left
+    floor_kwh = np.minimum(vehicles.floor_kwh, vehicles.stored_kwh)[:, None]
+    ceiling_kwh = np.maximum(vehicles.ceiling_kwh, vehicles.stored_kwh)[:, None]
+    if aggregation == "single":
+        # The envelope of each vehicle: as fast as it can one way, or the other.
+        hours_in = np.cumsum(presence * np.diff(edges_s) / HOUR_S, axis=1)
+        stored_kwh = vehicles.stored_kwh[:, None]
+        drain_kw = vehicles.discharge_kw[:, None] / vehicles.discharge_efficiency
+        floor_kwh = np.maximum(floor_kwh, stored_kwh - drain_kw * hours_in)
+        ceiling_kwh = np.minimum(ceiling_kwh, stored_kwh + rate_kw * hours_in)
+        due_kwh = np.maximum(due_kwh, floor_kwh)
+    whole = presence > 0 if aggregation == "single" else presence == 1
+    battery_site = np.full(count, NO_SITE)
+    battery_site[member_of] = site
+    return Batteries(
+        charge_kw=summing @ (presence * vehicles.charge_kw[:, None]),
+        discharge_kw=summing @ (presence * vehicles.discharge_kw[:, None]),
+        firm=summing @ whole.astype(float) > 0,
+        start_kwh=summing @ vehicles.stored_kwh,
+        floor_kwh=summing @ np.broadcast_to(floor_kwh, presence.shape),
+        ceiling_kwh=summing @ np.broadcast_to(ceiling_kwh, presence.shape),
+        due_kwh=summing @ due_kwh,
+        site=battery_site,
+        site_limit_kw=np.array(vehicles.sites.limit_kw),
+        member_of=member_of,
+    )
+
+
+def _binding_site(vehicles: Vehicles, presence: Floats) -> Ints:
+    """Each vehicle's site, or NO_SITE where all the site's chargers together stay within its limit."""
+    limit_kw = np.array(vehicles.sites.limit_kw)
+    if not np.isfinite(limit_kw).any():
+        return np.full(len(vehicles), NO_SITE)
+    most_kw = np.zeros((len(limit_kw), presence.shape[1]))
+    power_kw = np.maximum(vehicles.charge_kw, vehicles.discharge_kw)
+    np.add.at(most_kw, vehicles.site, (presence > 0) * power_kw[:, None])
+    return np.where((most_kw.max(axis=1) > limit_kw)[vehicles.site], vehicles.site, NO_SITE)
+
+
+def _likeness(
+    vehicles: Vehicles, edges_s: Ints, presence: Floats, need_kwh: Floats
+) -> list[Ints | Floats]:
+    """What vehicles of one pool share.
+
+    Vehicles that differ only in scale add up without loss, so energies are compared as hours at
+    the vehicle's own power.
+    """
+    rate_kw = np.maximum(vehicles.charge_efficiency * vehicles.charge_kw, 1e-9)
+    whole = presence == 1
+    first_whole = whole.argmax(axis=1)
+    hours_needed = (need_kwh - vehicles.stored_kwh) / rate_kw
+    hours_above = (vehicles.ceiling_kwh - need_kwh) / rate_kw
+    hours_below = (need_kwh - vehicles.floor_kwh) / rate_kw - hours_needed
+    return [
+        np.where(whole.any(axis=1), first_whole, -1 - presence.argmax(axis=1)),
+        whole.sum(axis=1),
+        np.ceil(hours_needed - 1e-9),
+        np.round(hours_above / 2),
+        np.round(hours_below / 2) * (vehicles.discharge_kw > 0),
+        np.ceil(np.round(2 * vehicles.discharge_kw / np.maximum(vehicles.charge_kw, 1e-9), 6)),
+    ]
+
+
+def _groups(keys: list[Ints | Floats]) -> Ints:
+    """Number the distinct combinations of keys from 0."""
+    group = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        values, position = np.unique(key, return_inverse=True)
+        group = np.unique(group * len(values) + position, return_inverse=True)[1]
+    return group

@@ -1,0 +1,153 @@
+"""A fleet over many days, handed out a day at a time so that memory does not grow with the years."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from fleets.arrays import Floats, Ints
+from fleets.sessions import Sessions
+from fleets.vehicles import Vehicles
+
+_TRAILING_WEEKS = 8
+_JITTER_S = 600
+_CACHED_DAYS = 80
+_KEYS_PER_DAY = 10**9
+
+
+@dataclass(frozen=True)
+class FleetLog:
+    """The sessions of a log, sorted by arrival, and their vehicles row for row.
+
+    With `sessions_per_day`, each day is drawn afresh: it keeps its size relative to the trailing
+    eight weeks, and takes its stays from the same weekday of those weeks.
+    """
+
+    sessions: Sessions
+    vehicles: Vehicles
+    zone: str
+    sessions_per_day: float | None = None
+    seed: int = 0
+    _drawn: dict[date, Vehicles] = field(default_factory=dict, repr=False, compare=False)
+    _plugged_in: dict[date, Floats] = field(default_factory=dict, repr=False, compare=False)
+
+    def day_of(self, time_s: int) -> date:
+        return datetime.fromtimestamp(int(time_s), ZoneInfo(self.zone)).date()
+
+    def midnight_s(self, day: date) -> int:
+        return int(datetime.combine(day, time(), ZoneInfo(self.zone)).timestamp())
+
+    @cached_property
+    def span(self) -> tuple[date, date]:
+        """The days of the first and the last arrival."""
+        return self.day_of(self.vehicles.arrival_s[0]), self.day_of(self.vehicles.arrival_s[-1])
+
+    def arriving(self, day: date) -> Vehicles:
+        """The vehicles that plug in on a local day."""
+        if self.sessions_per_day is None:
+            return self.vehicles.take(self._rows(day))
+        if day not in self._drawn:
+            if len(self._drawn) >= _CACHED_DAYS:
+                del self._drawn[min(self._drawn)]
+            self._drawn[day] = self._draw(day, self.sessions_per_day)
+        return self._drawn[day]
+
+    def present(self, start_s: int, end_s: int) -> Vehicles:
+        """The vehicles that are plugged in at some time between two instants."""
+        if self.sessions_per_day is None:
+            first = np.searchsorted(self._latest_departure_s, start_s, side="right")
+            last = np.searchsorted(self.vehicles.arrival_s, end_s)
+            found = self.vehicles.take(slice(first, max(first, last)))
+            return found.take(found.departure_s > start_s)
+        first_day, last_day = self.day_of(start_s - self._longest_stay_s), self.day_of(end_s - 1)
+        parts = []
+        for offset in range((last_day - first_day).days + 1):
+            day = first_day + timedelta(offset)
+            if self._may_stay_until_s(day) > start_s:
+                found = self.arriving(day)
+                parts.append(found.take((found.departure_s > start_s) & (found.arrival_s < end_s)))
+        return self.vehicles.take(slice(0)).joined(parts)
+
+    def on(self, day: date) -> Vehicles:
+        """The vehicles that are plugged in at some time of a local day."""
+        return self.present(self.midnight_s(day), self.midnight_s(day + timedelta(1)))
+
+    def plugged_in_kw(self, day: date) -> Floats:
+        """For each of a day's 24 clock hours: the power of the chargers in use for all of it."""
+        if day not in self._plugged_in:
+            edges_s = self._noon_s(day) + 3600 * np.arange(-12, 13)
+            edges_s = edges_s.clip(self.midnight_s(day), self.midnight_s(day + timedelta(1)))
+            found = self.present(edges_s[0], edges_s[-1])
+            whole = (found.arrival_s[:, None] <= edges_s[:-1]) & (
+                found.departure_s[:, None] >= edges_s[1:]
+            )
+            self._plugged_in[day] = found.charge_kw @ whole
+        return self._plugged_in[day]
+
+    def session_ids(self, rows: Ints, keys: Ints) -> list[str]:
+        """The log's own ids; a drawn or forecast vehicle is named after the session it copies."""
+        names = self.sessions.session_id[rows].tolist()
+        return [
+            name if key == row else f"{name}#{abs(key)}"
+            for name, key, row in zip(names, keys.tolist(), rows.tolist(), strict=True)
+        ]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_drawn": {}}
+
+    @cached_property
+    def _latest_departure_s(self) -> Ints:
+        return np.maximum.accumulate(self.vehicles.departure_s)
+
+    @cached_property
+    def _longest_stay_s(self) -> int:
+        return int((self.vehicles.departure_s - self.vehicles.arrival_s).max()) + _JITTER_S
+
+    def _rows(self, day: date, days: int = 1) -> slice:
+        bounds_s = [self.midnight_s(day), self.midnight_s(day + timedelta(days))]
+        return slice(*np.searchsorted(self.vehicles.arrival_s, bounds_s).tolist())
+
+    def _donor_days(self, day: date) -> Sequence[date]:
+        return [day - timedelta(weeks=weeks) for weeks in range(_TRAILING_WEEKS)]
+
+    def _may_stay_until_s(self, day: date) -> int:
+        """No vehicle drawn for the day stays beyond this."""
+        return _JITTER_S + max(
+            int(self.vehicles.departure_s[self._rows(donor)].max(initial=0))
+            + self._noon_s(day)
+            - self._noon_s(donor)
+            for donor in self._donor_days(day)
+        )
+
+    def _noon_s(self, day: date) -> int:
+        # Noon, unlike midnight, is after the clock change, as nearly all of that day's stays are.
+        return int(datetime.combine(day, time(12), ZoneInfo(self.zone)).timestamp())
+
+    def _draw(self, day: date, mean_count: float) -> Vehicles:
+        own = self._rows(day)
+        if own.stop == own.start:
+            return self.vehicles.take(own)
+        first_day, last_day = self.span
+        # The log's first weeks have none before them, so they are measured against each other.
+        window_start = max(first_day, day - timedelta(weeks=_TRAILING_WEEKS, days=-1))
+        window_days = max((day - window_start).days + 1, min(14, (last_day - first_day).days + 1))
+        window = self._rows(window_start, window_days)
+        count = mean_count * (own.stop - own.start) * window_days / (window.stop - window.start)
+
+        donors = [(donor, self._rows(donor)) for donor in self._donor_days(day)]
+        rows = np.concatenate([np.arange(part.start, part.stop) for _, part in donors])
+        moved_s = np.repeat(
+            [self._noon_s(day) - self._noon_s(donor) for donor, _ in donors],
+            [part.stop - part.start for _, part in donors],
+        )
+        random = np.random.default_rng([self.seed, day.toordinal()])
+        picks = random.integers(len(rows), size=int(count + random.random()))
+        drawn = self.vehicles.take(rows[picks])
+        arrival_s = drawn.arrival_s + moved_s[picks]
+        arrival_s += random.integers(-_JITTER_S, _JITTER_S + 1, len(picks))
+        arrival_s = arrival_s.clip(self.midnight_s(day), self.midnight_s(day + timedelta(1)) - 1)
+        keys = day.toordinal() * _KEYS_PER_DAY + np.arange(len(picks))
+        return replace(drawn.moved(arrival_s - drawn.arrival_s), key=keys)

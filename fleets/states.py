@@ -1,0 +1,61 @@
+"""Stored energy at an instant, under simple ways of charging."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fleets.arrays import Floats, Ints
+from fleets.vehicles import HOUR_S, Vehicles
+
+
+def on_arrival_kwh(vehicles: Vehicles, times_s: Ints) -> Floats:
+    """Vehicles by times: energy stored when each charges at full power from the moment it arrives."""
+    until_s = np.minimum(times_s, vehicles.departure_s[:, None])
+    hours = (until_s - vehicles.arrival_s[:, None]).clip(0) / HOUR_S
+    wanted_kwh = np.minimum(vehicles.need_kwh, vehicles.ceiling_kwh)
+    rate_kw = vehicles.charge_efficiency * vehicles.charge_kw
+    return np.minimum(rate_kw[:, None] * hours, wanted_kwh[:, None])
+
+
+def uncontrolled_kwh(vehicles: Vehicles, edges_s: Ints) -> Floats:
+    """The fleet's metered energy in each interval when all charge on arrival, limits of sites aside."""
+    return np.diff(on_arrival_kwh(vehicles, edges_s).sum(axis=0)) / vehicles.charge_efficiency
+
+
+def charged_evenly(vehicles: Vehicles, since_s: int, now_s: int) -> Vehicles:
+    """The state at `now_s`, if from `since_s` or arrival each spreads what it lacks over its stay."""
+    from_s = np.maximum(vehicles.arrival_s, since_s)
+    done = ((now_s - from_s) / np.maximum(vehicles.departure_s - from_s, 1)).clip(0, 1)
+    lacking_kwh = (vehicles.reachable_need_kwh(since_s) - vehicles.stored_kwh).clip(0)
+    return replace(vehicles, stored_kwh=vehicles.stored_kwh + done * lacking_kwh)
+
+
+def following(vehicles: Vehicles, edges_s: Ints, power_kw: Floats) -> Vehicles:
+    """The state at the last edge after `power_kw` (vehicles by intervals), within each one's bounds."""
+    stored_kw = np.where(
+        power_kw > 0,
+        power_kw * vehicles.charge_efficiency,
+        power_kw / vehicles.discharge_efficiency,
+    )
+    stored_kwh = vehicles.stored_kwh + stored_kw @ (np.diff(edges_s) / HOUR_S)
+    hours_left = (vehicles.departure_s - np.maximum(edges_s[-1], vehicles.arrival_s)).clip(0) / HOUR_S
+    due_kwh = vehicles.reachable_need_kwh(int(edges_s[0]))
+    due_kwh -= vehicles.charge_efficiency * vehicles.charge_kw * hours_left
+    lowest_kwh = np.maximum(vehicles.floor_kwh, due_kwh)
+    return replace(vehicles, stored_kwh=stored_kwh.clip(lowest_kwh, vehicles.ceiling_kwh))
+
+
+def ending_at(vehicles: Vehicles, end_s: int) -> Vehicles:
+    """Stays cut off at `end_s`, where each must hold what charging on arrival would have given it.
+
+    This keeps a back-test from pushing its costs beyond its last day.
+    """
+    cut = vehicles.departure_s > end_s
+    need_kwh = np.where(cut, on_arrival_kwh(vehicles, np.array([end_s]))[:, 0], vehicles.need_kwh)
+    return replace(
+        vehicles,
+        departure_s=np.minimum(vehicles.departure_s, end_s),
+        need_kwh=need_kwh,
+        stated_departure_s=np.minimum(vehicles.stated_departure_s, end_s),
+        stated_need_kwh=np.where(cut, need_kwh, vehicles.stated_need_kwh),
+    )
