@@ -1,7 +1,7 @@
 """What is in a set of files: their layouts, periods, gaps, ranges and impossible rows."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,6 +25,8 @@ from data_adapters.tables.reading import Reading, read_each
 from data_adapters.tables.table import Table
 from markets.errors import InputError
 
+_Reader = Callable[..., PriceFile | SessionRows]
+
 GAPS_LISTED = 20
 _SHOWN_IN_UTC = "its times have no offset and no zone is given, so they are shown as if in UTC."
 
@@ -38,15 +40,16 @@ def inspect_files(
     """Describe each file, as plain values that can be written as JSON.
 
     The result is `{"files": [...]}`, with one entry for each file, an archive counting as one.
-    An entry has `path`, `layout` and `notes`, and `series` for prices or `sessions` for a log.
+    An entry has `path`, `layout` and `notes`, and `series` for prices, `sessions` for a log
+    or `signals` for a recording.
 
     A faulty file that is named itself raises `InputError`. Inside a folder it gets the layout
     "unreadable" and the message as `error`, and a file of another kind gets "not recognised".
     """
-    zone = market_zone(market)
+    market_zone(market)
     if timezone:
         check_zone(timezone)
-    describe = partial(_describe, market=market, zone=timezone or zone)
+    describe = partial(_describe, market=market, timezone=timezone)
     entries = []
     for source in as_sources(paths):
         if source.is_frame or not Path(source.path).expanduser().is_dir():
@@ -67,11 +70,15 @@ def inspect_files(
 
 
 def _describe(
-    source: Source, *, in_folder: bool, market: str | None, zone: str | None
+    source: Source, *, in_folder: bool, market: str | None, timezone: str | None
 ) -> dict[str, Any]:
+    zone = timezone or market_zone(market)
     notes: list[str] = []
     reader = partial(_read_any, market=market, zone=zone, in_folder=in_folder)
-    readings = read_each(source, reader, notes)
+    try:
+        readings = read_each(source, reader, notes)
+    except NotRecognisedError as refusal:
+        return _signals(source, market, timezone, refusal)
     entry: dict[str, Any] = {
         "path": source.name,
         "layout": ", ".join(dict.fromkeys(reading.result.layout for reading in readings)),
@@ -84,11 +91,28 @@ def _describe(
     return entry | {"notes": list(dict.fromkeys(notes))}
 
 
+def _signals(
+    source: Source, market: str | None, timezone: str | None, refusal: NotRecognisedError
+) -> dict[str, Any]:
+    # The signal readers bring in the market rules, which prices and sessions do without.
+    from data_adapters.signals import describe_signals
+
+    try:
+        return describe_signals(source, market=market, timezone=timezone)
+    except NotRecognisedError:
+        raise refusal from None
+    except ZoneError:
+        if market or timezone:
+            raise
+        entry = describe_signals(source, timezone="UTC")
+        return entry | {"notes": [*entry["notes"], f"{source.name}: {_SHOWN_IN_UTC}"]}
+
+
 def _read_any(
     table: Table, *, market: str | None, zone: str | None, in_folder: bool
 ) -> PriceFile | SessionRows:
     table = replace(table, among_others=table.among_others or in_folder)
-    readers = (partial(read_price_table, market=market), read_session_rows)
+    readers: tuple[_Reader, ...] = (partial(read_price_table, market=market), read_session_rows)
     # The keys of a mapping tell which kind of file the user takes it for.
     if set(table.source.columns or ()) & {"arrival", "departure", "energy_kwh"}:
         readers = readers[1:]

@@ -159,7 +159,7 @@ def _kilo(table: Table, column: str | None, field: str) -> NDArray[np.float64]:
     if column is None:
         return np.full(len(table), np.nan)
     hours = "h" if field.endswith("kwh") else ""
-    heading = plain(table.heading(column))
+    heading = re.sub(r"(?<![a-z])([km])[ _]?w[ _]?(h?)", r"\1w\2", plain(table.heading(column)))
     named = re.search(rf"(?<![a-z])([km]?)w{hours}(?![a-z])|([km])w{hours}", heading)
     prefix = (named[1] or named[2] or "") if named else "k"
     if not named and re.search(rf"(energy|power|capacity)w{hours}$|^w{hours}", key(column)):
@@ -200,6 +200,8 @@ def _refuse_wrong_unit(table: Table, column: str, values: Mapping[str, NDArray[A
             f"{table.name}: the typical session in column {column!r} has {np.median(energy):,.0f} "
             f"kWh, more than a vehicle holds. If the column is in Wh, {cure}."
         )
+    if len(energy) >= 10 and energy.max() < 0.2:
+        table.note(f"no session in column {column!r} reaches 0.2 kWh. If it is in MWh, set unit.")
 
 
 def _drop_impossible_statements(
@@ -247,4 +249,4 @@ def _reasons(
         values["arrival_kwh"] > values["capacity_kwh"] + 1e-9
     )
     first = np.select(list(checks.values()), list(range(1, len(checks) + 1)), 0)
-    return np.array(["", *checks], object)[first]
+    return np.array(["", *checks], object).take(first)

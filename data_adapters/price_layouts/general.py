@@ -16,6 +16,7 @@ from data_adapters.price_layouts.general_columns import (
     holds_numbers,
 )
 from data_adapters.price_layouts.general_times import has_irregular_spans, read_intervals
+from data_adapters.price_layouts.hour_columns import stack_hour_columns
 from data_adapters.price_layouts.intervals import DAY, MINUTE
 from data_adapters.price_layouts.quotes import (
     Labels,
@@ -28,7 +29,7 @@ from data_adapters.sources import MARKET_ZONES, how_to_set
 from data_adapters.tables import clock
 from data_adapters.tables.clock import HOUR
 from data_adapters.tables.errors import NotRecognisedError
-from data_adapters.tables.names import key, listed, plain
+from data_adapters.tables.names import listed, plain
 from data_adapters.tables.stamps import Times, naive
 from data_adapters.tables.table import Table
 from markets.errors import InputError
@@ -46,7 +47,7 @@ def layout_name(table: Table) -> str:
 
 def read_general(table: Table, mapping: Mapping[str, str], zone: str | None) -> list[Quotes]:
     """Prices in long form (a product column) or wide form (a column a product or a place)."""
-    table, found = find_price_columns(table, mapping)
+    table, found = find_price_columns(stack_hour_columns(table), mapping)
     if not mapping and not table.source.product:
         _refuse_session_log(table, found)
     roles = found.roles
@@ -100,7 +101,7 @@ def _products_in(table: Table, column: str) -> NDArray[Any]:
     unknown = [text for text, name in names.items() if name is None]
     for text in unknown:
         close = difflib.get_close_matches(plain(text), vocabulary.PRODUCTS, 1, cutoff=0.8)
-        if close or not key(text) or len(unknown) == len(names):
+        if close or not re.fullmatch(r"[\w+-]+( [\w+-]+)*", text) or len(unknown) == len(names):
             cure = f"Did you mean {close[0]!r}? " if close else ""
             known = ", ".join(vocabulary.PRODUCTS)
             table.reject(written == text, column, f"is no product. {cure}Use one of: {known}")

@@ -79,7 +79,8 @@ def find_price_columns(table: Table, mapping: Mapping[str, str]) -> tuple[Table,
     _find_prices(table, found, mapping)
     if not found.prices:
         raise _not_prices(table, "no column is named like a price or a product")
-    if not {"start", "end", "date"} & set(found.roles):
+    dated = [found.roles[role] for role in ("date", "start", "end") if role in found.roles]
+    if all(time_kind(table, column) == "clock" for column in dated):
         raise _not_prices(table, "no column holds dates and times")
     return table, found
 
@@ -122,7 +123,7 @@ def _find_times(table: Table, found: PriceColumns, mapping: Mapping[str, str]) -
             roles.setdefault(role, column)
 
     if "start" in roles and time_kind(table, roles["start"]) == "date":
-        named["any"].insert(0, roles.pop("start"))
+        named["start"].insert(0, roles.pop("start"))
         mapping = {name: column for name, column in mapping.items() if name != "start"}
     elif not {"date", "hour", "period"} & set(roles):
         assign("start", first("stamp", "start") or first("stamp", "any"))

@@ -97,7 +97,7 @@ def ends_after(start: Times, starts: Stamps, ends: Stamps, zone: str) -> Times:
     short = ends.is_naive & (on_paper > 0 * MINUTE) & (on_paper <= HOUR)
     end = np.where(short, start + on_paper, end)
     tick = 5 * MINUTE
-    lacking = (start - end) % tick
+    lacking = (start - end).astype("timedelta64[ns]") % tick
     return np.where((lacking <= MINUTE) & (end - start > tick / 2), end + lacking, end)
 
 

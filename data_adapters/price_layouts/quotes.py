@@ -76,7 +76,7 @@ def rows_by_code(codes: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
 def relabel(labels: NDArray[Any], rename: Callable[[str], Any]) -> NDArray[Any]:
     """Apply a function once to each distinct label."""
     codes, distinct = pd.factorize(labels)
-    return np.array([rename(label) for label in distinct], object)[codes]
+    return np.array([rename(label) for label in distinct], object).take(codes)
 
 
 def split_into_quotes(

@@ -46,7 +46,7 @@ def _block(tender: str, description: str) -> _Block:
     direction = {"+": "_up", "UP": "_up", "-": "_down", "DOWN": "_down", "": ""}[
         "" if reserve == "PRL" else sign or (said[1] or said[2] if said else "")
     ]
-    if reserve == "TRL" and not direction:
+    if not direction and (reserve == "TRL" or (reserve == "SRL" and int(year) > 18)):
         return _Block("")
     product = _RESERVES[reserve] + direction
     try:
@@ -84,7 +84,9 @@ def _read_swissgrid(table: Table) -> list[Quotes]:
     codes, labels = pd.factorize(tenders + "\n" + table.text(table.require("Beschreibung")))
     blocks = [_block(*label.upper().split("\n", 1)) for label in labels]
     products = np.array([block.product for block in blocks], object)[codes]
-    table.reject(products == "", column, "is no tender id like SRL+_24_KW06. Check the file")
+    table.reject(
+        products == "", column, "is no tender like SRL+_24_KW06, with its direction. Check it"
+    )
     start, end = intervals.local_span(
         np.array([block.start for block in blocks], "datetime64[ns]")[codes],
         np.array([block.end for block in blocks], "datetime64[ns]")[codes],

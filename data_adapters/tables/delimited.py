@@ -26,6 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_STRAY = "[\udc80-\udcff]"
 _SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_BYTES = 2**21
 _CHUNK_ROWS = 50_000
@@ -65,8 +66,17 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 def _repair_code_page(name: str, data: bytes, notes: list[str]) -> bytes:
     text = data.decode("utf-8", "surrogateescape")
+    # Western text has an accent here and there; other scripts have whole words of such bytes.
+    runs = re.finditer("[^\0-\x7f]{3,}", text) if re.search(_STRAY, text) else ()
+    if run := next((run for run in runs if len(re.findall(_STRAY, run[0])) > 1), None):
+        line = text.count("\n", 0, run.start()) + 1
+        cure = how_to_set('encoding = "cp1251"')
+        raise InputError(
+            f"{name}, row {line}: the text is neither UTF-8 nor Windows-1252. Save the file as "
+            f"UTF-8, or {cure} with its code page."
+        )
     text, strays = re.subn(
-        "[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text
+        _STRAY, lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text
     )
     if not strays:
         return data

@@ -48,7 +48,7 @@ def find_header(sample: Sequence[Sequence[str]]) -> Header | None:
         cells = [cell for cell in rows[i + 1][1] if cell]
         if 2 * sum(_UNIT.fullmatch(cell) is not None for cell in cells) >= len(cells):
             return True
-        return filled[i + 1] < filled[i] and all(map(_MENTIONS_UNIT.search, cells))
+        return filled[i + 1] < filled[i] and any(map(_MENTIONS_UNIT.search, cells))
 
     def merit(i: int) -> tuple[int, int]:
         below = has_value[i + 1 + has_units_below(i) :]

@@ -321,7 +321,14 @@ class Table:
         for cells in self._text_columns():
             if matches(cells[:_EVIDENCE_ROWS], r"^\d\d?[-/]\d\d?[-/]\d\d").any():
                 shown |= set(orders_shown(split_date_and_clock(cells)[0].unique().to_pylist()))
-        return shown.pop() if len(shown) == 1 else usual
+        if len(shown) == 1:
+            return shown.pop()
+        if usual is not None:
+            first = "day" if usual else "month"
+            self.note(
+                f"no date shows the order; the {first} is read first, as the operator writes."
+            )
+        return usual
 
     def _without_filler(self) -> "Table":
         empty = np.ones(len(self), bool)
