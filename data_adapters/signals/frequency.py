@@ -3,7 +3,7 @@
 import numpy as np
 
 from data_adapters.signals.general import mapped, time_columns
-from data_adapters.signals.samples import Context, Samples, logged_times, nanoseconds
+from data_adapters.signals.samples import Context, Samples, logged_times, nanoseconds, require_rows
 from data_adapters.tables.table import Table
 from markets.errors import InputError
 
@@ -25,6 +25,7 @@ def read_frequency(table: Table, context: Context) -> list[Samples] | None:
         layout, zone, day_first = "RTE grid frequency", "Europe/Paris", True
     elif table.has("frequency", "time", "phase", "d"):
         layout, zone = "mainsfrequency.com grid frequency", "UTC"
+    require_rows(table)
     if times[1] is None:
         start_ns, readable = logged_times(table, times[0], zone, day_first)
     else:
@@ -39,6 +40,9 @@ def read_frequency(table: Table, context: Context) -> list[Samples] | None:
             f"{table.name}: most values in column {column!r} are not near {NOMINAL_HZ:g}. "
             "Give the frequency of the European grid in Hz."
         )
+    notes = ["from grid frequency, with a full call at 200 mHz and no dead band."]
+    if table.source.timezone is None and zone is not None:
+        notes.append(f"times without an offset are read as {table.zone(times[0], zone)}.")
     level = np.where(plausible, (NOMINAL_HZ - hertz) / FULL_CALL_HZ, np.nan).clip(-1, 1)
     return [
         Samples(
@@ -49,7 +53,7 @@ def read_frequency(table: Table, context: Context) -> list[Samples] | None:
             up=level.clip(0),
             down=(-level).clip(0),
             metered=True,
-            notes=["from grid frequency, with a full call at 200 mHz and no dead band."],
+            notes=notes,
             counts={"without a readable time left out": int((~readable).sum())},
         )
     ]

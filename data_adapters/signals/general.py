@@ -3,7 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from data_adapters.signals.samples import SECOND_NS, Context, Samples, full_call, nanoseconds
+from data_adapters.signals.samples import (
+    SECOND_NS,
+    Context,
+    Samples,
+    full_call,
+    nanoseconds,
+    require_rows,
+)
 from data_adapters.sources import how_to_set
 from data_adapters.tables import clock
 from data_adapters.tables.errors import NotRecognisedError
@@ -58,8 +65,7 @@ def read_general(table: Table, context: Context) -> list[Samples]:
             f"{table.name} is not a recorded signal. It needs a time and a level, and has: "
             f"{listed(table.columns)}. To name them, {cure}."
         )
-    if not len(table):
-        raise InputError(f"{table.name} has column names but no rows. Export it again.")
+    require_rows(table)
     keys = _keys(table, label, context)
     start_ns, end_ns = _intervals(table, times, keys, context)
     shares = {c: _shares(table, c, keys, context) for c in (level, up, down) if c is not None}

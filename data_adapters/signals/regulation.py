@@ -1,14 +1,19 @@
 """Regulation as ERCOT and PJM publish it."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from data_adapters.signals.samples import Context, Samples, logged_times, nanoseconds
+from data_adapters.sources import how_to_set
 from data_adapters.tables import clock
 from data_adapters.tables.errors import CellError
+from data_adapters.tables.numbers import matches
 from data_adapters.tables.stamps import naive, parse_stamps
 from data_adapters.tables.table import Table
+from data_adapters.tables.time_columns import time_kind
 from markets.arrays import Floats
 
 _ERCOT = ("REG-UP-Deployed", "REG-UP-Undeployed", "REG-DOWN-Deployed", "REG-DOWN-Undeployed")
@@ -26,6 +31,13 @@ def read_ercot(table: Table, context: Context) -> list[Samples] | None:
     context.expect(table, "ERCOT's deployed regulation", "ercot", "caiso")
     start_ns, readable = logged_times(table, table.require("Time", "Timestamp"), "UTC")
     columns = [table.require(name) for name in _ERCOT]
+    if table.source.decimal is None:
+        # ERCOT writes whole MW, so 1.300 is more likely to be 1300 than 1.3.
+        cause = "may have a thousands mark. To say, " + how_to_set('decimal = ","')
+        for column in columns:
+            cells = table.text_column(column)
+            if matches(cells, r"^\d*$|^[1-9]\.\d{3}$").all():
+                table.reject(matches(cells, r"\."), column, cause)
     values = [table.numbers(column) for column in columns]
     for column, megawatts in zip(columns, values, strict=True):
         table.reject(megawatts < 0, column, "is negative. Give MW deployed or undeployed")
@@ -64,16 +76,19 @@ def read_pjm(table: Table, context: Context) -> list[Samples] | None:
     """A row for each time of day and a column for each day, in Eastern time."""
     if len(table.columns) < 2 or not len(table):
         return None
-    times, *days = table.columns
     try:
-        dates = parse_stamps(pa.array(days), table.source.day_first, lambda: False).wall
+        dates = parse_stamps(pa.array(table.columns), table.source.day_first, lambda: False).wall
     except CellError:
         return None
-    if np.isnat(dates).any():
+    is_day = ~np.isnat(dates)
+    days, dates = list(compress(table.columns, is_day)), dates[is_day]
+    others = compress(table.columns, ~is_day)
+    times = next((name for name in others if days and time_kind(table, name) == "clock"), None)
+    if times is None:
         return None
     since_midnight, _ = table.clocks(times)
     levels = np.array([table.numbers(day, lenient=True) for day in days])
-    if np.isnat(since_midnight).mean() > 0.5 or (np.abs(levels) > 1.001).mean() > 0.5:
+    if (np.abs(levels) > 1.001).mean() > 0.5:
         return None  # some other table with a column a day, such as prices
     table.reject(np.isnat(since_midnight), times, "is not a time. Write it as 17:00:02")
     for day in days:

@@ -100,10 +100,16 @@ def nanoseconds(times: pd.DatetimeIndex | NDArray[np.datetime64]) -> Ints:
     return np.asarray(pd.DatetimeIndex(times).as_unit("ns").asi8, np.int64)
 
 
+def require_rows(table: Table) -> None:
+    if not len(table):
+        raise InputError(f"{table.name} has column names but no rows. Export it again.")
+
+
 def logged_times(
     table: Table, column: str, zone: str | None, day_first: bool | None = None
 ) -> tuple[Ints, Bools]:
     """A logger's times, and which are readable: such files have the odd garbled line."""
+    require_rows(table)
     stamps = table.stamps(column, day_first=day_first, lenient=True)
     readable = ~np.isnat(stamps.wall)
     if (~readable).sum() > max(1, 0.05 * len(table)) or not readable.any():

@@ -164,6 +164,8 @@ def test_overlapping_files_merge_unless_they_disagree(write):
         ("start,level\n2024-05-14 10:00,0.1\n", "swiss", "which signal"),
         ("start,level\n2024-05-14 10:00,0.1\n", "ercot", "one time only"),
         ("time,frequency\n2024-05-14 10:00,60.01\n", "swiss", "not near 50"),
+        (ERCOT_HEADER + "2025-01-05 12:00:00,1,1.200,3,4\n", "ercot", "thousands mark"),
+        (ERCOT_HEADER, "ercot", "no rows"),
         (ERCOT_HEADER + "2025-01-05 12:00:00,1,2,3,4\n", "swiss", "but the market is swiss"),
     ],
 )
