@@ -10,7 +10,7 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
-from data_adapters.bid_files.frames import instants_s
+from data_adapters.fleet_log import seconds
 from data_adapters.sources import SourceLike, as_sources
 from data_adapters.tables import clock
 from data_adapters.tables.names import key, listed
@@ -149,8 +149,8 @@ def money(table: Table, name: str, currency: str) -> tuple[Floats, list[str]]:
         return np.full(len(table), np.nan), [currency] * len(table)
     if re.search(r"(?i)kw|\bct\b|cent", table.heading(column)):
         raise InputError(
-            f"{table.name}: column {table.heading(column)!r} is not in {currency} per MW or MWh; "
-            "convert it."
+            f"{table.name}: column {table.heading(column)!r} is in kW, kWh or cents; convert it "
+            "to whole currency units, with prices per MW or MWh."
         )
     default = table.source.currency or _currency_in(table.heading(column)) or currency
     own = find_column(table, "currency")
@@ -171,13 +171,13 @@ def _intervals_s(table: Table, zone: str, series: Any) -> tuple[Ints, Ints]:
     start = require_column(table, "start", "interval_start", "start_time", "from")
     if not len(table):
         return np.empty(0, np.int64), np.empty(0, np.int64)
-    start_s = instants_s(table.times(start, zone=zone, series=series))
+    start_s = seconds(table.times(start, zone=zone, series=series).round("s"))
     if table.source.minutes:
         return start_s, start_s + 60 * table.source.minutes
     end = require_column(table, "end", "interval_end", "end_time", "to")
     starts, ends = table.stamps(start), table.stamps(end)
     earlier, later = (
-        instants_s(clock.as_index(times))
+        seconds(clock.as_index(times).round("s"))
         for times in clock.past_the_gap(ends, table.zone(end, zone))
     )
     end_s = np.where(earlier > start_s, earlier, later)

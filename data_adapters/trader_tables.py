@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_adapters.bid_files.frames import local_times
+from data_adapters.fleet_log import local_times
 from data_adapters.sources import SourceLike, as_sources
 from data_adapters.tables.errors import NotRecognisedError
 from data_adapters.tables.names import key, listed
@@ -89,8 +89,10 @@ class TraderTables:
         )
 
     def awards(self, source: SourceLike, meter: Meter) -> Bids:
+        """Awards priced in `currency`. A price that names none is in its auction's currency."""
+
         def columns(table: Table) -> dict[str, Any]:
-            price, currency = money(table, "price", self.currency)
+            price, currency = money(table, "price", "")
             return {
                 "product": table.text(require_column(table, "product")),
                 "quantity_mw": _required(table, _in_either_unit("quantity_mw", "award_mw")),
@@ -115,6 +117,7 @@ class TraderTables:
                 f"{rows.named(repeated.to_numpy())}: the same as an earlier row, and added to it "
                 "as another step of the curve."
             )
+        rows.frame["currency"] = self._award_currencies(rows, product)
         price = self._converted(rows, "price")
         return Bids(rows["start_s"], rows["end_s"], product, rows["quantity_mw"], price)
 
@@ -233,6 +236,19 @@ class TraderTables:
             ~np.isin(stated, ["up", "down"]), "the call needs up or down in a column direction"
         )
         rows.refuse((own != "both") & (own != stated), "the direction is not the product's own")
+        return stated
+
+    def _award_currencies(self, rows: IntervalRows, product: Any) -> Any:
+        by_row = zip(self._rules_by_row(rows), product, strict=True)
+        auctions = (r.energy if name == ENERGY else r.product(name) for r, name in by_row)
+        own = np.array([auction.currency for auction in auctions], object)
+        stated = np.where(rows["currency"] == "", own, rows["currency"])
+        foreign = (stated != own) & (stated != self.currency)
+        rows.refuse(
+            foreign,
+            f"mixed currencies: the price is in {listed(sorted(set(stated[foreign])))} and the "
+            f"auction in {listed(sorted(set(own[foreign])))}; convert it",
+        )
         return stated
 
     def _converted(self, rows: IntervalRows, column: str) -> Floats:

@@ -22,7 +22,7 @@ def differences(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     within = ours["end"] <= ours["their_end"]
     ours["start"] = ours["start"].mask(within, ours["their_start"])
     ours["end"] = ours["end"].mask(within, ours["their_end"])
-    both = _totals(ours).join(_totals(theirs), how="outer", lsuffix="_ours", rsuffix="_theirs")
+    both = _totals(ours).merge(_totals(theirs), "outer", _KEY, suffixes=("_ours", "_theirs"))
     our_cents, their_cents = (
         to_cents(both[f"amount_{side}"].fillna(0).to_numpy(float)) for side in ("ours", "theirs")
     )

@@ -70,6 +70,19 @@ class CapacityRecord:
             return None
         return float(np.mean(self.missing_mw <= tolerance * self.sold_mw + NEGLIGIBLE))
 
+    def frame(self, zone: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                "start": _local_times(self.start_s, zone),
+                "end": _local_times(self.end_s, zone),
+                "product": self.product,
+                "sold_mw": self.sold_mw.round(7),
+                "missing_mw": self.missing_mw.round(7),
+            }
+        )
+
 
 @dataclass(frozen=True)
 class Statement:
@@ -161,13 +174,10 @@ class Statement:
         """The table of `statement.csv`, with local times and amounts in whole currency units."""
         import pandas as pd
 
-        def local_times(times_s: Ints) -> "pd.DatetimeIndex":
-            return pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
-
         return pd.DataFrame(
             {
-                "start": local_times(self.start_s),
-                "end": local_times(self.end_s),
+                "start": _local_times(self.start_s, zone),
+                "end": _local_times(self.end_s, zone),
                 "product": self.product,
                 "line": self.line,
                 "quantity": self.quantity.round(12),
@@ -176,6 +186,12 @@ class Statement:
                 "amount": self.amount_cents / 100,
             }
         )
+
+
+def _local_times(times_s: Ints, zone: str) -> "pd.DatetimeIndex":
+    import pandas as pd
+
+    return pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
 
 
 def _column(parts: Sequence[object], name: str) -> Any:

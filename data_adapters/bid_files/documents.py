@@ -1,6 +1,5 @@
 """What the operators' XML documents have in common."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import TypeAlias
@@ -20,9 +19,8 @@ class Submission:
     rules: Rules
     day: date
     location: str
-    participant: str  # empty if not known
-    currency: str  # of the bids' prices
-    exchange_rates: Mapping[str, float]  # what one unit of another currency is worth in `currency`
+    participant: str  # this and the resource are empty if not known
+    resource: str
     notes: list[str]  # gains what a trader must know before sending the files
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from hashlib import sha256
-from math import ceil, isfinite, isnan
+from math import isfinite, isnan
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _RESERVE_TENDER, _OFFER = "A37", "B74"
 _SERVICE_PROVIDER, _SYSTEM_OPERATOR = "A46", "A04"
 _PROCESSES = {"fcr": "A52", "afrr": "A51"}
 _MANUAL_PROCESS = "A47"
+_LONGEST_RESOURCE = 60
 _DIRECTIONS = {"up": "A01", "down": "A02", "both": "A03"}
 _ITALIAN_ZONES = {
     "NORD": "10Y1001A1001A73I",
@@ -79,9 +80,11 @@ def _document(rows: Bids, product: Product, submission: Submission, operator: Op
             f"market.participant is {sender!r}, but a reserve bid needs an energy identification "
             "code (EIC): 16 capitals, digits and hyphens. Correct it, or leave it out."
         )
+    if len(submission.resource) > _LONGEST_RESOURCE:
+        raise InputError(f"market.resource is over {_LONGEST_RESOURCE} characters; shorten it.")
     zone, first_day = submission.rules.zone, product.block_start(submission.day)
     # The same auction, place and sender give the same identifier, so that a new file is a revision.
-    auction = f"{sender} {submission.location} {product.name} {first_day}"
+    auction = f"{sender} {submission.resource} {submission.location} {product.name} {first_day}"
     identifier = sha256(auction.encode()).hexdigest()[:28]
     root = root_element(NAMESPACE, "ReserveBid_MarketDocument")
     add(root, "mRID", identifier)
@@ -96,40 +99,29 @@ def _document(rows: Bids, product: Product, submission: Submission, operator: Op
     _interval(root, "reserveBid_Period.timeInterval", edges_s[0], edges_s[-1])
     add(root, "domain.mRID", operator.area, codingScheme=_EIC_SCHEME)
     _party(root, "subject", sender, _SERVICE_PROVIDER)
-    currency, prices = _prices(rows, product, submission)
-    for row, price in enumerate(prices):
-        series = _series(root, f"{identifier}-{row + 1}", product, currency, submission, operator)
+    for row, price in enumerate(_prices(rows, product, submission)):
+        series = _series(root, f"{identifier}-{row + 1}", product, submission, operator)
         _period(series, rows.start_s[row], rows.end_s[row], rows.quantity_mw[row], price, product)
     return to_bytes(root)
 
 
-def _prices(rows: Bids, product: Product, submission: Submission) -> tuple[str, list[float]]:
-    """The currency and the prices to write. NaN leaves the price out."""
-    currency, prices = submission.currency, rows.price.tolist()
-    if product.currency != currency and product.currency in submission.exchange_rates:
-        currency, tick = product.currency, product.price_tick
-        ticks = rows.price / submission.exchange_rates[currency] / tick
-        prices = [count if isnan(count) else ceil(round(count, 6)) * tick for count in ticks]
-    elif product.currency != currency:
-        submission.notes.append(
-            f"{product.name} is traded in {product.currency}, but its reserve bid is in {currency} "
-            "for want of an exchange rate."
-        )
+def _prices(rows: Bids, product: Product, submission: Submission) -> list[float]:
+    """The prices to write. NaN leaves the price out."""
+    prices: list[float] = rows.price.tolist()
     if product.capacity_pay == "cleared" and isfinite(product.price_floor):
-        return currency, [product.price_floor if isnan(price) else price for price in prices]
+        return [product.price_floor if isnan(price) else price for price in prices]
     if any(map(isnan, prices)):
         submission.notes.append(
             f"The {product.name} reserve bid has offers without a price, and the market pays as "
             "bid; set bidding.curves = true, or fill the prices in."
         )
-    return currency, prices
+    return prices
 
 
 def _series(
     root: Element,
     identifier: str,
     product: Product,
-    currency: str,
     submission: Submission,
     operator: Operator,
 ) -> Element:
@@ -140,11 +132,13 @@ def _series(
     add(series, "acquiring_Domain.mRID", operator.area, codingScheme=_EIC_SCHEME)
     add(series, "connecting_Domain.mRID", zone, codingScheme=_EIC_SCHEME)
     add(series, "quantity_Measurement_Unit.name", "MAW")
-    add(series, "currency_Unit.name", currency)
+    add(series, "currency_Unit.name", product.currency)
     if not _prices_energy(product):
         add(series, "price_Measurement_Unit.name", "MAW")
     add(series, "divisible", _NO)
     add(series, "blockBid", _YES)
+    if submission.resource:
+        add(series, "registeredResource.mRID", submission.resource, codingScheme=_EIC_SCHEME)
     add(series, "flowDirection.direction", _DIRECTIONS[product.direction])
     if _prices_energy(product):
         add(series, "energyPrice_Measurement_Unit.name", "MWH")

@@ -112,7 +112,7 @@ def _services(bids: Bids, submission: Submission) -> Element:
         if not curves:
             continue
         offer = _bid(root, "ASOffer", submission)
-        add(offer, "resource", submission.participant or PLACEHOLDER_RESOURCE)
+        add(offer, "resource", submission.resource or PLACEHOLDER_RESOURCE)
         add(offer, "asType", as_type)
         for span_s, steps in curves.items():
             curve = _period(offer, "ASPriceCurve", span_s, submission)
@@ -128,9 +128,9 @@ def _services(bids: Bids, submission: Submission) -> Element:
             f"{_BLOCKS_PER_OFFER} that an ASOffer holds; there the XML joins neighbouring steps at "
             "the higher price."
         )
-    if len(root) > 1 and not submission.participant:
+    if len(root) > 1 and not submission.resource:
         submission.notes.append(
-            f"The ASOffer names the resource {PLACEHOLDER_RESOURCE}; set market.participant to "
+            f"The ASOffer names the resource {PLACEHOLDER_RESOURCE}; set market.resource to "
             "the fleet's resource name."
         )
     return root

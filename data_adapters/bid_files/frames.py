@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from markets.arrays import Ints
+from data_adapters.fleet_log import local_times, seconds
 from markets.bids import Bids
 
 
@@ -22,19 +22,9 @@ def bids_frame(bids: Bids, zone: str) -> pd.DataFrame:
 def bids_from_frame(frame: pd.DataFrame) -> Bids:
     """The inverse of `bids_frame`. A user's table goes through `TraderTables.awards`."""
     return Bids(
-        instants_s(frame["start"]),
-        instants_s(frame["end"]),
+        seconds(frame["start"]),
+        seconds(frame["end"]),
         np.array(frame["product"].tolist(), np.str_),
         frame["quantity_mw"].to_numpy(float),
         frame["price"].to_numpy(float),
     )
-
-
-def local_times(times_s: Ints, zone: str) -> pd.DatetimeIndex:
-    return pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
-
-
-def instants_s(times: "pd.Series | pd.DatetimeIndex") -> Ints:
-    """Zone-aware times as seconds since 1970."""
-    utc = pd.DatetimeIndex(times).tz_convert(None).round("s")
-    return np.asarray(utc.to_numpy(), "datetime64[s]").astype(np.int64)

@@ -1,6 +1,5 @@
 """Which files each market's operator takes."""
 
-from collections.abc import Mapping
 from datetime import date
 
 from data_adapters.bid_files import entsoe, ercot
@@ -19,22 +18,21 @@ def market_files(
     *,
     location: str,
     participant: str = "",
+    resource: str = "",
     lot_sizes: bool = True,
-    currency: str | None = None,
-    exchange_rates: Mapping[str, float] | None = None,
     notes: list[str] | None = None,
 ) -> dict[str, bytes]:
     """Check the bids against the rules, and give the operator's documents by file name.
 
     Args:
+        bids: Each priced in its own auction's currency.
         location: ERCOT's settlement point, or the Italian zone.
-        participant: ERCOT's resource name, or the sender's EIC. A placeholder if empty.
-        currency: That of the bids' prices; by default the energy auction's.
-        exchange_rates: What one unit of each other currency is worth in `currency`.
+        participant: The sender's EIC, for reserve bids. A placeholder if empty.
+        resource: The fleet's name at the operator. In ERCOT, a placeholder if empty.
         notes: Gains what the trader must know before sending the files.
     """
     check_bids(bids, rules, day, lot_sizes=lot_sizes)
-    for key, text in (("location", location), ("participant", participant)):
+    for key, text in (("location", location), ("participant", participant), ("resource", resource)):
         if not text.isprintable():
             raise InputError(f"market.{key} is {text!r}; remove its control characters.")
     submission = Submission(
@@ -42,8 +40,7 @@ def market_files(
         day=day,
         location=location,
         participant=participant,
-        currency=currency or rules.energy.currency,
-        exchange_rates=exchange_rates or {},
+        resource=resource,
         notes=[] if notes is None else notes,
     )
     files: dict[str, bytes] = {}

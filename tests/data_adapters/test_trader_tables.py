@@ -96,7 +96,7 @@ def test_awards_keep_their_steps_and_take_the_products_own_names(file):
         (AWARDS, ["10:00,11:00,rrs,,5"], r"row 2 .* quantity_mw is empty"),
         (AWARDS, ["11:00,13:00,rrs,1,"], r"row 2 .* gap in the meter"),
         (AWARDS, ["10:00,11:00,rrs,1,5", "11:00,12:00,rrs,1,€5"], r"row 3 .* mixed currencies"),
-        (AWARDS + " (EUR/MWh)", ["10:00,11:00,rrs,1,5"], r"row 2 .* in EUR and the statement in"),
+        (AWARDS + " (EUR/MWh)", ["10:00,11:00,rrs,1,5"], r"row 2 .* in EUR and the auction in"),
         (AWARDS + "_eur_per_mwh", ["10:00,11:00,rrs,1,5"], r"row 2 .* mixed currencies"),
         (
             AWARDS + ",currency",
@@ -114,8 +114,14 @@ def test_bad_awards_are_refused_by_row(file, header, rows, words):
 def test_prices_in_another_currency_are_converted_at_the_scenarios_rate(file):
     reader = tables("swiss", CHF=1.05)
     meter = reader.meter(file(*METER))
-    rows = ["10:00,11:00,mfrr_up,5,20,CHF", "10:00,11:00,fcr,1,20,EUR"]
-    assert reader.awards(file(AWARDS + ",currency", *rows), meter).price.tolist() == [21, 20]
+    rows = ["10:00,11:00,mfrr_up,5,20,CHF", "10:00,11:00,mfrr_down,5,20,EUR"]
+    rows += ["11:00,12:00,mfrr_up,5,20,", "11:00,12:00,fcr,1,20,"]
+    assert reader.awards(file(AWARDS + ",currency", *rows), meter).price.tolist() == [
+        21,
+        20,
+        21,
+        20,
+    ]
     assert "1.05 EUR/CHF" in reader.notes[0]
 
 
@@ -131,7 +137,7 @@ def test_prices_in_another_currency_are_converted_at_the_scenarios_rate(file):
     ],
 )
 def test_bad_instructions_are_refused_by_row(file, rows, words):
-    reader = tables("swiss")
+    reader = tables("swiss", CHF=1.05)
     meter = reader.meter(file(*METER))
     awards = reader.awards(file(AWARDS, "10:00,11:00,mfrr_up,5,", "10:00,11:00,fcr,1,"), meter)
     with pytest.raises(InputError, match=words):

@@ -62,7 +62,7 @@ def test_the_operators_schemas_accept_clock_change_days(real_data, market, day, 
     rows = whole_day(market, hours)
     if (market, day.year) == ("swiss", 2024):
         rows.append(("afrr_up", -144, hours, 5, 12))
-    found = documents(market, day, *rows)
+    found = documents(market, day, *rows, resource="FLEET_1")
     assert len(found) >= 2
     tag = etree.QName(next(iter(found.values()))).localname
     schema = etree.XMLSchema(file=str(real_data.parent / "schemas" / SCHEMAS[tag]))
@@ -102,7 +102,7 @@ def test_too_many_upward_steps_are_joined_at_the_higher_price_and_said_to_be():
     notes = []
     rows = [("reg_up", 7, 8, 1, price) for price in (1, 10, 11, 50)]
     rows += [("rrs", 7, 8, 2, price) for price in (3, 30)]
-    offer = documents("ercot", DAY, *rows, participant="<A&B>", notes=notes)["ercot_as_offer.xml"]
+    offer = documents("ercot", DAY, *rows, resource="<A&B>", notes=notes)["ercot_as_offer.xml"]
     assert texts(offer, "REGUP") + texts(offer, "RRSPF") == [
         "1.00",
         "11.00",
@@ -117,15 +117,11 @@ def test_too_many_upward_steps_are_joined_at_the_higher_price_and_said_to_be():
 
 def test_a_swiss_bid_is_written_in_the_products_currency():
     row = ("mfrr_down", 8, 12, 5, 10)
-    (document,) = documents("swiss", DAY, row, exchange_rates={"CHF": 1.05}).values()
-    assert texts(document, "price.amount") == ["9.53"] * 4  # 9.5238, never rounded down
+    (document,) = documents("swiss", DAY, row).values()
+    assert texts(document, "price.amount") == ["10.00"] * 4
     codes = ("currency_Unit.name", "process.processType", "flowDirection.direction")
     assert [texts(document, tag) for tag in codes] == [["CHF"], ["A47"], ["A02"]]
     assert texts(document, "start") == ["2024-06-03T22:00Z", "2024-06-04T06:00Z"]
-    notes = []
-    (document,) = documents("swiss", DAY, row, notes=notes).values()
-    assert texts(document, "currency_Unit.name") == ["EUR"]
-    assert "exchange rate" in notes[0]
 
 
 def test_an_italian_bid_prices_energy_in_its_zone():
