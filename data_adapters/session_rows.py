@@ -194,7 +194,7 @@ def _complete_battery(
 def _refuse_wrong_unit(table: Table, column: str, values: Mapping[str, NDArray[Any]]) -> None:
     energy = values["energy_kwh"][values["energy_kwh"] > 0]
     unstated = np.isnan(values["capacity_kwh"]).all() and np.isnan(values["charge_kw"]).all()
-    if len(energy) and np.median(energy) > LARGEST_ENERGY_KWH and unstated:
+    if unstated and (energy > LARGEST_ENERGY_KWH).sum() > len(table) / 2:
         cure = how_to_set('unit = "Wh"')
         raise InputError(
             f"{table.name}: the typical session in column {column!r} has {np.median(energy):,.0f} "

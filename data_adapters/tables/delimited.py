@@ -217,7 +217,7 @@ def _last_cell_is_clipped(cells: list[str]) -> bool:
     if len(cells) < 10 or cells[-1] in cells[:-1]:
         return False
     *before, last = cells
-    if not last or (len(set(before)) <= 20 and last[-1].isalpha()):
+    if not last or (len(set(before)) <= 20 and last != "-" and not last[-1].isdigit()):
         return any(cell.startswith(last) for cell in before)
     # Digits before a number's decimal mark vary in count; the rest of a fixed format does not.
     shape, *others = (re.sub(r"\d", "0", re.sub(r"^ *-?\d+", "0", c)) for c in reversed(cells))

@@ -83,7 +83,7 @@ def _unpack(name: str, data: bytes, budget: limits.UnpackBudget, depth: int) -> 
     is_gzip, is_zip = data.startswith(b"\x1f\x8b"), data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
     if not (is_gzip or is_zip):
         yield Document(name, data)
-    elif depth > limits.MAX_ARCHIVE_DEPTH:
+    elif depth >= limits.MAX_ARCHIVE_DEPTH:
         raise limits.over_limit(name, f"archives are nested over {limits.MAX_ARCHIVE_DEPTH} deep")
     elif is_gzip:
         yield from _unpack(name, _gunzip(name, data, budget), budget, depth + 1)

@@ -33,7 +33,10 @@ def column_of(values: Sequence[Any]) -> pa.Array:
     kinds = set(map(type, values))
     if kinds <= {str}:
         return pa.array(values, pa.string())
-    if kinds <= {float, int, type(None)} and all(v is None or abs(v) < 2**53 for v in values):
+    # A long id would lose digits as a float.
+    if kinds <= {float, int, type(None)} and not (
+        int in kinds and any(value and abs(value) >= 2**53 for value in values)
+    ):
         return pa.array(values, pa.float64())
     return pa.array([cell_text(value) for value in values], pa.string())
 

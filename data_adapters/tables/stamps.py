@@ -91,6 +91,13 @@ def parse_stamps(
         return _from_timestamps(column)
     if not pa.types.is_string(column.type):
         return _from_numbers(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    if len(column) > 1000 and len(column[:1000].unique()) < 500:
+        encoded = column.dictionary_encode()
+        codes = encoded.indices.to_numpy()
+        try:
+            return parse_stamps(encoded.dictionary, day_first, table_order)[codes]
+        except CellError as fault:
+            raise CellError(int(np.argmax(codes == fault.position)), str(fault)) from None
     column = pc.if_else(is_blank(column), None, column)
     for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
         try:
