@@ -207,7 +207,8 @@ def _rounding(entries: Sequence[Entry], currency: str) -> list[Entry]:
             continue
         quantity = _column(own, "quantity")
         money = (quantity * _column(own, "price"))[np.abs(quantity) > NEGLIGIBLE]
-        left_cents = to_cents(money.sum(keepdims=True)) - to_cents(money).sum()
+        # Here halves go to the even cent, or they would add up over a year.
+        left_cents = np.rint((100 * money.sum(keepdims=True) - to_cents(money).sum()).round(5))
         span_s = own[0].edges_s[[0, -1]]
         roundings.append(Entry(span_s, ROUNDING, line, left_cents / 100, currency, np.ones(1)))
     return roundings
