@@ -1,5 +1,7 @@
 """Members answer the fleet's prices in turn, each moving energy between two of its intervals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fleets.arrays import Floats, Ints
@@ -40,14 +42,19 @@ _PROBE_H = 1e-4  # slopes are measured over this long at full power
 _SETTLED = 0.002  # a round that saves less than this share of the penalty is the last
 
 
+class OwnCosts(NamedTuple):
+    """What a member weighs beside the fleet's prices, per kWh."""
+
+    wear_weight: float  # discharged
+    early_weight: float  # missing when the driver leaves early
+    doubt_h: float  # how early that typically is
+
+
 @kernel
-def settle_plan(
-    plan: Plan, chosen: Ints, now: int, most_cells: int, risk: tuple[float, float]
-) -> None:
+def settle_plan(plan: Plan, chosen: Ints, now: int, most_cells: int, own: OwnCosts) -> int:
     """Let the chosen members answer, round after round, until that stops paying.
 
-    Work is counted in cells, one a member and interval. `risk` is the weight of a kWh missing when
-    a driver leaves early, and how early in hours that typically is.
+    Returns the cells of work left, one a member and interval.
     """
     sums = plan.sums
     penalty = 0.0
@@ -61,15 +68,16 @@ def settle_plan(
             first = max(plan.places[i, FIRST], now)
             for _ in range(_MOVES_A_VISIT):
                 most_cells -= plan.places[i, LAST] - first + 1
-                saving = _answer(plan, i, first, risk)
+                saving = _answer(plan, i, first, own)
                 saved += saving
                 if saving <= 0:
                     break
             if most_cells <= 0:
-                return
+                break
         penalty -= saved
         if saved <= _SETTLED * abs(penalty):
-            return
+            break
+    return most_cells
 
 
 @subroutine
@@ -96,9 +104,9 @@ def _shift(sums: Floats, t: int, row: int, change: float, commit: float) -> floa
 
 
 @subroutine
-def _hazard(car: Car, start: float, end: float, risk: tuple[float, float]) -> float:
+def _hazard(car: Car, start: float, end: float, own: OwnCosts) -> float:
     """The weighted chance of leaving around `start`, from a bell about the stated departure."""
-    weight, doubt = risk
+    weight, doubt = own.early_weight, own.doubt_h
     if weight <= 0 or start <= car[ARRIVES]:
         return 0.0
     spread = 1 + ((car[LEAVES] - start) / doubt) ** 2 / 3
@@ -106,7 +114,7 @@ def _hazard(car: Car, start: float, end: float, risk: tuple[float, float]) -> fl
 
 
 @subroutine
-def _answer(plan: Plan, i: int, first: int, risk: tuple[float, float]) -> float:
+def _answer(plan: Plan, i: int, first: int, own: OwnCosts) -> float:
     """Make the member's best move, and return the penalty saved.
 
     A move raises or lowers stored energy from the end of interval `opens` to the start of `closes`.
@@ -132,13 +140,13 @@ def _answer(plan: Plan, i: int, first: int, risk: tuple[float, float]) -> float:
                     below = counted_kwh(check, car, (gain, loss), level - probe, start, end)[0]
                     rise_slope += price * (above - here)
                     fall_slope += price * (below - here)
-            hazard = _hazard(car, start, end, risk)
+            hazard = _hazard(car, start, end, own)
             rise_slope -= hazard if level + probe < car[WANTS] else 0.0
             fall_slope += hazard if level - probe < car[WANTS] else 0.0
 
         flow, stay = stored[i, t + 1] - level, stay_h(car, start, end)
         price = sums[t, ENERGY, PRICE] + (sums[t, site_row, PRICE] if site_row >= 0 else 0.0)
-        charging, feeding = price / gain, (price - sums[t, FEED_IN, PRICE]) * loss
+        charging, feeding = price / gain, (price - sums[t, FEED_IN, PRICE] - own.wear_weight) * loss
         more, more_room = feeding, -flow
         if flow > -probe:
             more, more_room = charging, gain * car[CHARGER] * stay - flow
@@ -167,9 +175,9 @@ def _answer(plan: Plan, i: int, first: int, risk: tuple[float, float]) -> float:
         if abs(amount) <= probe:
             break
         linear = best * abs(amount)
-        added = _move(plan, i, opens, closes, amount, risk, 0.0)
+        added = _move(plan, i, opens, closes, amount, own, 0.0)
         if added <= 0.4 * linear:
-            _move(plan, i, opens, closes, amount, risk, 1.0)
+            _move(plan, i, opens, closes, amount, own, 1.0)
             return -added
         amount *= linear / (2 * (linear - added))  # the lowest point of a parabola
     return 0.0
@@ -182,7 +190,7 @@ def _move(
     opens: int,
     closes: int,
     amount: float,
-    risk: tuple[float, float],
+    own: OwnCosts,
     commit: float,
 ) -> float:
     """The penalty that a move would add; or, with `commit`, make the move."""
@@ -198,7 +206,7 @@ def _move(
             after = to_grid(flow + (amount if t == opens else -amount), gain, loss)
             added += _shift(sums, t, np.int64(ENERGY), after - before, commit)
             fed = clip(-after, 0.0, HUGE) - clip(-before, 0.0, HUGE)
-            added += _shift(sums, t, np.int64(FEED_IN), fed, commit)
+            added += _shift(sums, t, np.int64(FEED_IN), fed, commit) + own.wear_weight * fed
             if site_row >= 0:
                 added += _shift(sums, t, site_row, after - before, commit)
         if t == opens:
@@ -212,7 +220,7 @@ def _move(
                 added += _shift(sums, t, FIRST_CHECK + c, after - before, commit)
         missing = car[WANTS] - level
         more_missing = clip(missing - amount, 0.0, HUGE) - clip(missing, 0.0, HUGE)
-        added += _hazard(car, start, end, risk) * more_missing
+        added += _hazard(car, start, end, own) * more_missing
     if commit:
         for edge in range(opens + 1, closes + 1):
             stored[i, edge] += amount

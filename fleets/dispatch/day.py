@@ -21,8 +21,8 @@ class Day:
     interval: Ints  # by step: its market interval
     up_kw: Floats  # by step: the calls
     down_kw: Floats
-    mean_up_kw: Floats  # by interval: the calls expected
-    mean_down_kw: Floats
+    mean_target_kw: Floats  # by interval: base power and the calls expected
+    planned_discharge_kw: Floats  # by interval: how much the vehicles feed in under those calls
     base_discharge_kw: Floats  # by interval: how much the vehicles feed in at base power
     table: Floats  # real arrivals and departures, with the deadlines and needs as stated
     stated_departure_h: Floats
@@ -62,6 +62,7 @@ def lay_out(task: DispatchTask) -> Day:
     called_kw = task.called * schedule.capacity_kw[:, interval]
     mean_kw = schedule.mean_share * schedule.capacity_kw
     mean_up_kw, mean_down_kw = mean_kw[up].sum(axis=0), mean_kw[~up].sum(axis=0)
+    fed_kw = -schedule.planned_kw.clip(max=0).sum(axis=0)
     return Day(
         task=task,
         step_edges_h=(task.edges_s - origin_s) / HOUR_S,
@@ -69,9 +70,9 @@ def lay_out(task: DispatchTask) -> Day:
         interval=interval,
         up_kw=called_kw[up].sum(axis=0),
         down_kw=called_kw[~up].sum(axis=0),
-        mean_up_kw=mean_up_kw,
-        mean_down_kw=mean_down_kw,
-        base_discharge_kw=_base_discharge_kw(schedule, mean_up_kw, mean_down_kw),
+        mean_target_kw=schedule.base_kw + mean_down_kw - mean_up_kw,
+        planned_discharge_kw=fed_kw,
+        base_discharge_kw=_base_discharge_kw(schedule, fed_kw, mean_up_kw, mean_down_kw),
         table=_table(vehicles, task),
         stated_departure_h=(vehicles.stated_departure_s - origin_s) / HOUR_S,
         expected_table=_table(schedule.expected.truthful(), task),
@@ -108,14 +109,15 @@ def _positions(keys: Ints, among: Ints) -> Ints:
     return np.where((among[found] == keys) & (keys >= 0), found, -1)
 
 
-def _base_discharge_kw(schedule: Schedule, mean_up_kw: Floats, mean_down_kw: Floats) -> Floats:
+def _base_discharge_kw(
+    schedule: Schedule, planned_discharge_kw: Floats, mean_up_kw: Floats, mean_down_kw: Floats
+) -> Floats:
     if schedule.own_base_kw is not None:
         discharge_kw = -schedule.own_base_kw.clip(max=0).sum(axis=0)
     else:  # the plan's powers include the mean calls, so they only bound the base from each side
-        charge_kw = schedule.planned_kw.clip(0).sum(axis=0)
+        charge_kw = schedule.planned_kw.sum(axis=0) + planned_discharge_kw
         discharge_kw = np.minimum(
-            charge_kw - schedule.planned_kw.sum(axis=0) + mean_down_kw,
-            charge_kw + mean_up_kw - schedule.base_kw,
+            planned_discharge_kw + mean_down_kw, charge_kw + mean_up_kw - schedule.base_kw
         )
     bounded_kw: Floats = np.maximum(discharge_kw, -schedule.base_kw).clip(0)
     return bounded_kw
@@ -141,6 +143,7 @@ def _check(task: DispatchTask) -> None:
     for name, values, shape in (
         ("called", task.called, (legs, len(edges_s) - 1)),
         ("base_kw", schedule.base_kw, (intervals,)),
+        ("energy_price", schedule.energy_price, (intervals,)),
         ("hold_hours", schedule.hold_hours, (legs,)),
         ("capacity_kw", schedule.capacity_kw, (legs, intervals)),
         ("mean_share", schedule.mean_share, (legs, intervals)),

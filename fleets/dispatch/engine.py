@@ -1,7 +1,7 @@
 """Run a day: ask a controller for guidance, window by window, and step the vehicles."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,14 +28,23 @@ _MOST_STEPS = 48  # in a window, which bounds memory whatever the step
 _ROUNDING_KWH = 1e-7
 
 
+class Guidance(NamedTuple):
+    """A controller's part of a `Window`."""
+
+    total_kw: Floats
+    spare_discharge_kw: Floats
+    path_kwh: Floats = NO_ROWS
+    goal: Floats = NO_ROWS
+
+
 class Controller(Protocol):
     """What tells one dispatcher from another."""
 
     @property
     def rule(self) -> int: ...
 
-    def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> tuple[Floats, Floats, Floats]:
-        """A window's `total_kw`, `spare_discharge_kw` and `path_kwh`, for the vehicles `rows`."""
+    def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> Guidance:
+        """For the next window, in which the vehicles `rows` are plugged in."""
 
 
 def run_day(day: Day, controller: Controller) -> DispatchResult:
@@ -51,16 +60,17 @@ def run_day(day: Day, controller: Controller) -> DispatchResult:
 
     for whole in _windows(day):
         rows = day.rows_between(day.step_edges_h[whole.start], day.step_edges_h[whole.stop])
-        total_kw, spare_discharge_kw, path_kwh = controller.guide(whole, rows, state[STORED])
+        guidance = controller.guide(whole, rows, state[STORED])
         table = day.table.take(rows, axis=1)
         site_starts = np.searchsorted(vehicles.site[rows], np.arange(len(limit_kw) + 1))
         for steps in guard.parts(whole):
             first, last = steps.start - whole.start, steps.stop - whole.start
             window = Window(
                 edges_h=day.step_edges_h[steps.start : steps.stop + 1],
-                total_kw=total_kw[first:last],
-                spare_discharge_kw=spare_discharge_kw[first:last],
-                path_kwh=path_kwh[first : last + 1],
+                total_kw=guidance.total_kw[first:last],
+                spare_discharge_kw=guidance.spare_discharge_kw[first:last],
+                path_kwh=guidance.path_kwh[first : last + 1],
+                goal=guidance.goal,
                 guard_kwh=guard.least_kwh(steps, rows, state[STORED]),
                 own_kw=own_power_kw(day, steps, rows),
                 site_starts=site_starts,

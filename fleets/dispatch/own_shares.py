@@ -19,7 +19,7 @@ def own_power_kw(day: Day, steps: slice, rows: Ints) -> Floats:
     return np.where(ruled, mean_kw / np.where(ruled, presence, 1), np.inf)
 
 
-def unevenness_kw(day: Day, steps: slice) -> Floats:
+def unevenness_kw(day: Day, steps: slice, called: Floats) -> Floats:
     """By step: how far the rules' sum lies from its mean, as vehicles come and go in an interval."""
     schedule, interval = day.task.schedule, day.interval[steps.start]
     if schedule.own_base_kw is None:
@@ -28,7 +28,7 @@ def unevenness_kw(day: Day, steps: slice) -> Floats:
     presence = _presence(day, day.interval_edges_h[interval : interval + 2], named)[0]
     passing = (presence > 0) & (presence < 1)
     by_step = _presence(day, day.step_edges_h[steps.start : steps.stop + 1], named[passing])
-    mean_kw = _mean_kw(day, day.task.called[:, steps], interval, named[passing])
+    mean_kw = _mean_kw(day, called, interval, named[passing])
     uneven_kw: Floats = (mean_kw * (by_step / presence[passing] - 1)).sum(axis=1)
     return uneven_kw
 

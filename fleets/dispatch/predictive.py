@@ -7,9 +7,11 @@ import numpy as np
 from fleets.arrays import Floats, Ints
 from fleets.dispatch import plan as layout
 from fleets.dispatch.day import Day, lay_out
-from fleets.dispatch.engine import run_day
-from fleets.dispatch.levelling import level_out
-from fleets.dispatch.planner import Planner, Tuning
+from fleets.dispatch.engine import Guidance, run_day
+from fleets.dispatch.levelling import DIRECTION, UNTIL, level_out
+from fleets.dispatch.own_shares import unevenness_kw
+from fleets.dispatch.penalties import Tuning
+from fleets.dispatch.planner import Planner
 from fleets.dispatch.stepping import NEAREST_PATH
 from fleets.dispatch.task import DispatchResult, DispatchTask
 
@@ -30,15 +32,14 @@ class _Steering:
 
     def __init__(self, day: Day, planner: Planner) -> None:
         self._day, self._planner = day, planner
-        mean_call_kw = (day.mean_down_kw - day.mean_up_kw)[day.interval]
-        self._surprise_kw = day.down_kw - day.up_kw - mean_call_kw
+        self._surprise_kw = day.target_kw - day.mean_target_kw[day.interval]
         self._interval = -1
-        self._table = np.empty((0, 0))
+        self._table = self._goal = np.empty((0, 0))
         self._column = np.zeros(len(day.match), dtype=np.int64)
         self._followed = 0
         self._feed_in_kw = self._remainder_kw = 0.0
 
-    def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> tuple[Floats, Floats, Floats]:
+    def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> Guidance:
         day = self._day
         if day.interval[steps.start] != self._interval:
             self._interval = int(day.interval[steps.start])
@@ -47,10 +48,15 @@ class _Steering:
         path_kwh, total_kw = np.empty((len(edges_h), self._followed)), np.empty(len(edges_h) - 1)
         end_h = day.interval_edges_h[self._interval + 1]
         level_out(self._table, edges_h, end_h, day.efficiency, path_kwh, total_kw)
+        goal = self._goal
         if len(rows) < self._followed:
-            path_kwh = path_kwh.take(self._column[rows], axis=1)
+            path_kwh, goal = (each.take(self._column[rows], axis=1) for each in (path_kwh, goal))
         total_kw += self._surprise_kw[steps] + self._remainder_kw
-        return total_kw, day.up_kw[steps] + self._feed_in_kw, path_kwh
+        if day.task.schedule.own_base_kw is not None:
+            mean_share = day.task.schedule.mean_share[:, [self._interval]]
+            total_kw += unevenness_kw(day, steps, day.task.called[:, steps])
+            total_kw -= unevenness_kw(day, steps, mean_share)
+        return Guidance(total_kw, day.up_kw[steps] + self._feed_in_kw, path_kwh, goal)
 
     def _open_interval(self, stored_kwh: Floats) -> None:
         day, now, plan = self._day, self._interval, self._planner.plan
@@ -68,14 +74,13 @@ class _Steering:
         self._column[real] = np.arange(len(real))
         level_kwh = plan.stored_kwh[chosen, now]
         flow_kwh = plan.stored_kwh[chosen, now + 1] - level_kwh
-        charging = flow_kwh > 0
+        charging = flow_kwh >= 0
         grid_kwh = flow_kwh * np.where(charging, 1 / gain, loss)
         members, ruled = plan.members[chosen].T, self._planner.ruled[chosen]
         limit_kw = np.where(charging, members[layout.CHARGER], members[layout.DISCHARGER])
         self._table = np.array(
             [
-                members[layout.ARRIVES].clip(start_h, end_h),
-                members[layout.LEAVES].clip(start_h, end_h),
+                *members[[layout.ARRIVES, layout.LEAVES]].clip(start_h, end_h),
                 limit_kw * ~ruled,
                 counted[chosen],
                 np.abs(grid_kwh),
@@ -83,11 +88,12 @@ class _Steering:
                 level_kwh,
             ]
         )
+        goal = (level_kwh + flow_kwh, self._table[UNTIL], self._table[DIRECTION] * limit_kw)
+        self._goal = np.array([row[: len(real)] for row in goal])
         planned_kw = grid_kwh[counted[chosen]] / (end_h - start_h)
         self._feed_in_kw = -planned_kw.clip(max=0).sum()
         self._remainder_kw = 0.0
         if ruled.any():  # the plan cannot move these vehicles, yet lot rounding has to go somewhere
-            schedule = day.task.schedule
-            target_kw = schedule.base_kw[now] + day.mean_down_kw[now] - day.mean_up_kw[now]
-            rounding_kw = target_kw - schedule.planned_kw[:, now].sum()
+            target_kw = day.mean_target_kw[now]
+            rounding_kw = target_kw - day.task.schedule.planned_kw[:, now].sum()
             self._remainder_kw = np.clip(target_kw - planned_kw.sum(), *sorted([0, rounding_kw]))

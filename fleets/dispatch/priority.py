@@ -2,9 +2,9 @@
 
 from fleets.arrays import Floats, Ints
 from fleets.dispatch.day import Day, lay_out
-from fleets.dispatch.engine import run_day
+from fleets.dispatch.engine import Guidance, run_day
 from fleets.dispatch.own_shares import unevenness_kw
-from fleets.dispatch.stepping import EARLIEST_DEADLINE, LEAST_LAXITY, NO_ROWS
+from fleets.dispatch.stepping import EARLIEST_DEADLINE, LEAST_LAXITY
 from fleets.dispatch.task import DispatchResult, DispatchTask
 
 
@@ -26,6 +26,7 @@ class _Priority:
         self._total_kw = day.target_kw
         self._spare_discharge_kw = day.base_discharge_kw[day.interval] + day.up_kw
 
-    def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> tuple[Floats, Floats, Floats]:
-        total_kw = self._total_kw[steps] + unevenness_kw(self._day, steps)
-        return total_kw, self._spare_discharge_kw[steps], NO_ROWS
+    def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> Guidance:
+        called = self._day.task.called[:, steps]
+        total_kw = self._total_kw[steps] + unevenness_kw(self._day, steps, called)
+        return Guidance(total_kw, self._spare_discharge_kw[steps])

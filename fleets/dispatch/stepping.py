@@ -17,6 +17,11 @@ ARRIVAL, DEPARTURE, DEADLINE, CHARGE, DISCHARGE, FLOOR, NEED, CEILING = range(8)
 STORED, CHARGED, DISCHARGED = range(3)
 # Rows of the fleet's figures by step, in kW.
 CHARGING, DISCHARGING, LOWEST, HIGHEST = range(4)
+# Rows of their goals for the interval: stored energy, by when, and the signed power limit.
+GOAL_KWH, GOAL_UNTIL, GOAL_RATE = range(3)
+# Marks of power that all vehicles reach before any goes further. So nobody discharges while another
+# can slow down (_IDLE), or takes more than it needs while another lacks (_ENOUGH).
+_OWN_IDLE, _OWN_BELOW, _IDLE, _LATEST, _SOONEST, _ENOUGH, _OWN_ABOVE = range(7)
 
 NO_ROWS = np.empty((0, 0))
 _SMALLEST_KW = 1e-6
@@ -29,6 +34,7 @@ class Window(NamedTuple):
     total_kw: Floats  # by step: what the fleet should draw
     spare_discharge_kw: Floats  # by step: the most discharge that the total justifies
     path_kwh: Floats  # step edges by vehicles: the stored energy that NEAREST_PATH aims at
+    goal: Floats  # where that path ends
     guard_kwh: Floats  # steps by vehicles: the least at the step's end that the site allows
     own_kw: Floats  # steps by vehicles: a vehicle's own rule while plugged in, or inf
     site_starts: Ints  # vehicles are in order of site
@@ -60,6 +66,48 @@ def _limits(
     for i in range(len(stored)):
         forced = to_grid(least[i] - stored[i], efficiency[0], efficiency[1]) * per_hour
         low[i] = clip(forced, -discharge[i] * present[i], high[i])
+
+
+@subroutine
+def _rank_by_path(
+    stored: Floats,
+    window: Window,
+    step: int,
+    efficiency: tuple[float, float],
+    key: Floats,
+    slope: Floats,
+    marks: Floats,
+) -> None:
+    """Those furthest below their path come first, and all stay within reach of their goal."""
+    end = window.edges_h[step + 1]
+    per_hour = 1 / (end - window.edges_h[step])
+    path, goal = window.path_kwh[step + 1], window.goal[GOAL_KWH]
+    until, rate = window.goal[GOAL_UNTIL], window.goal[GOAL_RATE]
+    idle, latest, soonest, enough = marks[_IDLE], marks[_LATEST], marks[_SOONEST], marks[_ENOUGH]
+    for i in range(len(stored)):
+        key[i] = to_grid(path[i] - stored[i], efficiency[0], efficiency[1]) * -per_hour / slope[i]
+        soonest[i] = to_grid(goal[i] - stored[i], efficiency[0], efficiency[1]) * per_hour
+    for i in range(len(stored)):
+        at_once = soonest[i]
+        at_last = at_once - rate[i] * clip(until[i] - end, 0.0, HUGE) * per_hour
+        latest[i] = clip(at_last, 0.0, HUGE) if rate[i] > 0 else clip(at_once, -HUGE, 0.0)
+        soonest[i] = clip(at_once, 0.0, HUGE) if rate[i] > 0 else clip(at_last, -HUGE, 0.0)
+    for i in range(len(stored)):
+        idle[i] = clip(latest[i], -HUGE, 0.0)
+        enough[i] = clip(enough[i], soonest[i], HUGE)
+
+
+@subroutine
+def _pin(own_kw: Floats, present: Floats, marks: Floats) -> None:
+    """Vehicles with a rule of their own leave it only when the rest can do no more."""
+    for i in range(len(own_kw)):
+        if own_kw[i] < HUGE:
+            for mark in range(len(marks)):
+                marks[mark, i] = own_kw[i] * present[i]
+            marks[_OWN_IDLE, i] = clip(marks[_OWN_BELOW, i], -HUGE, 0.0)
+        else:
+            marks[_OWN_IDLE, i] = marks[_OWN_BELOW, i] = -HUGE
+            marks[_OWN_ABOVE, i] = HUGE
 
 
 @subroutine
@@ -117,13 +165,12 @@ def run_steps(
     gain, loss = efficiency
     stored, charged, discharged = state[STORED], state[CHARGED], state[DISCHARGED]
     deadline, charge, floor, need = table[DEADLINE], table[CHARGE], table[FLOOR], table[NEED]
-    work = np.zeros((15, count))
+    work, all_marks = np.zeros((10, count)), np.zeros((_OWN_ABOVE + 1, count))
     present, least, low, high = work[0], work[1], work[2], work[3]
     key, slope, power, scratch = work[4], work[5], work[6], work[7:9]
-    # Nobody discharges while another can slow down, or takes more than needed while another lacks.
-    marks = work[9:14] if len(window.own_kw) else work[11:13]
-    idle, enough = work[11], work[12]
-    firm = work[14:]  # what the site's own schedule grants, should the needs exceed its limit
+    firm = work[9:]  # what the site's own schedule grants, should the needs exceed its limit
+    idle, enough = all_marks[_IDLE], all_marks[_ENOUGH]
+    marks = all_marks if len(window.own_kw) else all_marks[_IDLE : _ENOUGH + 1]
     for i in range(count):
         slope[i] = clip(charge[i], _SMALLEST_KW, HUGE)
 
@@ -143,32 +190,15 @@ def run_steps(
         for i in range(count):
             enough[i] = (need[i] - stored[i]) / (gain * hours)
         if rule == NEAREST_PATH:
-            before, after = window.path_kwh[step], window.path_kwh[step + 1]
-            for i in range(count):
-                power[i] = to_grid(after[i] - stored[i], gain, loss) / hours
-                idle[i] = clip(power[i], -HUGE, 0.0) if after[i] < before[i] else 0.0
-            for i in range(count):
-                key[i] = -power[i] / slope[i]
-                enough[i] = clip(enough[i], power[i], HUGE)
-        elif rule == LEAST_LAXITY:
-            for i in range(count):
-                key[i] = (deadline[i] - end) / hours - enough[i] / slope[i]
-                idle[i] = 0.0
+            _rank_by_path(stored, window, step, efficiency, key, slope, all_marks)
         else:
+            laxity = rule == LEAST_LAXITY
             for i in range(count):
-                key[i] = (deadline[i] - end) * HOUR_S
-                idle[i] = 0.0
-        for i in range(count):
-            enough[i] = clip(enough[i], idle[i], HUGE)
-        if len(window.own_kw):  # these vehicles leave their rule only when the rest can do no more
-            for i in range(count):
-                if window.own_kw[step, i] < HUGE:
-                    own = window.own_kw[step, i] * present[i]
-                    marks[0, i] = clip(own, -HUGE, 0.0)
-                    marks[1, i] = idle[i] = enough[i] = marks[4, i] = own
-                else:
-                    marks[0, i] = marks[1, i] = -HUGE
-                    marks[4, i] = HUGE
+                left_h = deadline[i] - end
+                key[i] = left_h / hours - enough[i] / slope[i] if laxity else left_h * HOUR_S
+                enough[i] = clip(enough[i], 0.0, HUGE)
+        if len(window.own_kw):
+            _pin(window.own_kw[step], present, all_marks)
 
         _limit_sites(window, firm, low, high, marks, key, slope, power, scratch)
         justified = -window.spare_discharge_kw[step]

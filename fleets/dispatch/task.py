@@ -27,6 +27,9 @@ class Schedule:
     # A rule that is feasible vehicle by vehicle, where the formulation gives one.
     own_base_kw: Floats | None = None  # expected vehicles by intervals
     own_capacity_kw: Floats | None = None  # legs by expected vehicles by intervals
+    # By interval, as known on the day. With it, energy that must be bought or sold back in real
+    # time goes to the intervals where it costs least; without it, it can land on a price spike.
+    energy_price: Floats | None = None
 
 
 @dataclass(frozen=True)

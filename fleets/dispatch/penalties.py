@@ -1,0 +1,160 @@
+"""What the predictive plan should achieve, and what falling short of it weighs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleets.arrays import Floats, Ints
+from fleets.dispatch.compiled import HUGE
+from fleets.dispatch.day import Day
+from fleets.dispatch.plan import (
+    ENERGY,
+    FEED_IN,
+    FIRST_CHECK,
+    LEAST,
+    MOST,
+    OVER,
+    PASSING,
+    SUM,
+    UNDER,
+    WIDTH,
+)
+
+CRUMB_KWH = 1e-5
+_SPIKE_H = 3.0  # a shorter or lower spike moves less
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Weights are per kWh, against 1 for a kWh of mismatch now."""
+
+    capacity_weight: float = 4.0  # a kW of sold capacity missing for an hour
+    site_weight: float = 8.0  # over a site's limit
+    extra_wear_weight: float = 2.5  # discharged beyond the bid; above 2, so never to fix mismatch
+    early_weight: float = 1.0  # missing when a driver leaves earlier than stated
+    look_ahead_weight: float = 0.3  # of everything past the day's end, which is not yet sold
+    hourly_discount: float = 0.99  # on mismatch, since what lies ahead may never come
+    price_tilt: float = 0.8  # how far prices move the weight of mismatch, below 1
+    spike_share: float = 1.0  # energy moved out of price spikes, as a share of the plan's error
+    reserve_share: float = 0.3  # the most spare capacity to keep, where the bid had some
+    cells_a_day: int = 1_500_000  # the most work, in vehicles times intervals
+    any_wear: float = 0.0
+    width: float = 1.0
+    stages: int = 3
+
+
+class Penalties:
+    """Sets the rows of `Plan.sums`: energy, feed-in, checks of capacity, and limited sites."""
+
+    def __init__(self, day: Day, tuning: Tuning) -> None:
+        self._day, self._tuning = day, tuning
+        schedule = day.task.schedule
+        self._hours = np.diff(day.interval_edges_h)
+        today = np.arange(len(self._hours)) <= day.interval[-1]
+        self._weight = np.where(today, 1.0, tuning.look_ahead_weight)
+        sold = (schedule.capacity_kw.max(axis=1, initial=0) > 0) & (schedule.hold_hours > 0)
+        checks = {
+            (sign, hold, bearing)
+            for sign, hold in zip(schedule.sign[sold], schedule.hold_hours[sold], strict=True)
+            for bearing in range(1 + int(hold > self._hours.min()))
+        }
+        self.checks = np.array(sorted(checks), dtype=np.float64).reshape(-1, 3)
+        self._check_rows = slice(FIRST_CHECK, FIRST_CHECK + len(checks))
+        limit_kw = np.array(day.task.vehicles.sites.limit_kw, dtype=np.float64)
+        limited = np.isfinite(limit_kw)
+        self.site_row: Ints = np.where(limited, self._check_rows.stop + np.cumsum(limited) - 1, -1)
+
+        rows = self._check_rows.stop + int(limited.sum())
+        self.blank = np.zeros((len(self._hours), rows, PASSING + 1))
+        self.blank[:, :, LEAST], self.blank[:, :, MOST], self.blank[:, :, WIDTH] = -HUGE, HUGE, 1
+        self._sold_kwh, self._along_kwh, self._reserve_kwh = np.zeros((3, len(today), len(checks)))
+        self._ask_for_energy()
+        for position in range(len(checks)):
+            self._ask_for_capacity(position)
+        sites = self.blank[:, self._check_rows.stop :]
+        sites[:, :, MOST] = np.outer(self._hours, limit_kw[limited])
+        sites[:, :, LEAST] = -sites[:, :, MOST]
+        sites[:, :, UNDER] = sites[:, :, OVER] = tuning.site_weight
+
+    def learn_from_bid(self, sums: Floats) -> None:
+        """Adjust the aims to the bid's own plan, added up in `sums`; its spare capacity is kept."""
+        self._count_passing(sums)
+        spare_kwh = sums[:, self._check_rows, SUM] - sums[:, self._check_rows, LEAST]
+        self._reserve_kwh = spare_kwh.clip(0, self._tuning.reserve_share * self._sold_kwh)
+        # A pooled plan that does not fit its vehicles is mended at less cost if, for a like amount
+        # of energy, others may leave a price spike to make up for those that cannot.
+        error_kwh = np.abs(sums[:, ENERGY, SUM] - sums[:, ENERGY, LEAST]).sum()
+        spike_h = _spike(self._day.task.schedule.energy_price, len(self._hours)) * self._hours
+        moved_kwh = self._tuning.spike_share * error_kwh * spike_h / max(spike_h.sum(), _SPIKE_H)
+        self.blank[:, ENERGY, LEAST : MOST + 1] -= moved_kwh[:, None]
+
+    def aim(self, sums: Floats, now: int) -> float:
+        """Complete freshly added `sums`, and return how far off they are in a mean interval."""
+        self._count_passing(sums)
+        ahead, energy = sums[now:], sums[now:, ENERGY]
+        total_kwh = ahead[:, :, SUM]
+        off_kwh = np.maximum(ahead[:, :, LEAST] - total_kwh, total_kwh - ahead[:, :, MOST])
+        ahead_h = self._day.interval_edges_h[now:-1] - self._day.interval_edges_h[now]
+        energy[:, UNDER : OVER + 1] *= self._tuning.hourly_discount ** ahead_h[:, None]
+        return float(off_kwh.max(axis=1).clip(0).mean())
+
+    def sharpen(self, sums: Floats, width_kwh: float) -> None:
+        """Let each penalty reach its full slope within `width_kwh`."""
+        sums[:, :, WIDTH] = width_kwh
+        sums[:, FEED_IN, WIDTH] = (0.1 * sums[:, FEED_IN, MOST] + CRUMB_KWH).clip(0, width_kwh)
+        # A smooth penalty gives a little against mismatch, so capacity is aimed that much higher.
+        give_kwh = 2 * width_kwh / self._tuning.capacity_weight
+        checks = sums[:, self._check_rows]
+        checks[:, :, LEAST] = self.blank[:, self._check_rows, LEAST] + self._reserve_kwh + give_kwh
+        checks[:, :, WIDTH] += self._reserve_kwh
+
+    def _count_passing(self, sums: Floats) -> None:
+        checks = sums[:, self._check_rows]
+        checks[:, :, SUM] += np.minimum(checks[:, :, PASSING], self._along_kwh)
+
+    def _ask_for_energy(self) -> None:
+        day, schedule = self._day, self._day.task.schedule
+        energy, feed_in = self.blank[:, ENERGY], self.blank[:, FEED_IN]
+        energy[:, LEAST] = energy[:, MOST] = day.mean_target_kw * self._hours
+        tilt = self._tuning.price_tilt * _dearness(schedule.energy_price)
+        energy[:, UNDER], energy[:, OVER] = self._weight * (1 - tilt), self._weight * (1 + tilt)
+        feed_in[:, MOST] = np.maximum(day.planned_discharge_kw, -day.mean_target_kw) * self._hours
+        feed_in[:, OVER] = self._tuning.extra_wear_weight * self._weight
+
+    def _ask_for_capacity(self, position: int) -> None:
+        """One inequality of `availability`, with the fleet's side left to the members."""
+        day, schedule = self._day, self._day.task.schedule
+        sign, hold, bearing = self.checks[position]
+        legs = schedule.sign == sign
+        capacity_kw, holds = schedule.capacity_kw[legs], schedule.hold_hours[legs]
+        applies = capacity_kw[holds == hold].sum(axis=0) > 0
+        base_kw, within = sign * schedule.base_kw, np.minimum(hold, self._hours)
+        along_kw = day.base_discharge_kw + schedule.base_kw * (sign > 0)
+        self._along_kwh[:, position] = along_kw * within
+        self._sold_kwh[:, position] = np.minimum(holds, hold) @ capacity_kw
+        least_kwh = self._sold_kwh[:, position] + base_kw * within
+        if not bearing:
+            least_kwh -= (along_kw - base_kw) * (hold - within)
+        row = self.blank[:, FIRST_CHECK + position]
+        row[:, LEAST] = np.where(applies, least_kwh, -HUGE)
+        row[:, UNDER] = applies * self._tuning.capacity_weight * self._weight * self._hours / hold
+
+
+def _dearness(price: Floats | None) -> Floats | float:
+    """From -1 for the cheapest intervals to 1 for the dearest, by rank and by distance alike."""
+    if price is None or not np.ptp(price):
+        return 0.0
+    ordered = np.sort(price)
+    rank = (np.searchsorted(ordered, price) + np.searchsorted(ordered, price, "right")) / len(price)
+    distance = price - np.median(price)
+    dearness: Floats = (rank - 1 + distance / np.abs(distance).max()) / 2
+    return dearness
+
+
+def _spike(price: Floats | None, intervals: int) -> Floats:
+    """Near 1 where the price is many times its median, and near 0 on an ordinary day."""
+    if price is None:
+        return np.zeros(intervals)
+    excess = (price - np.median(price)).clip(0)
+    spike: Floats = excess / (excess.max() + 5 * np.median(np.abs(price)) + 1e-9)
+    return spike
