@@ -143,7 +143,9 @@ def _shifts(plan: Plan, sign: int, carry_over: Floats) -> _Shifts:
         usable[:, problem.traded :] = False
         wanted_kwh = here_kw * hours * usable
         room_kwh = there_kw @ hours / factor
-        here_kw = here_kw * usable * (room_kwh / wanted_kwh.sum(axis=1).clip(1e-9)).clip(0, 1)[:, None]
+        here_kw = (
+            here_kw * usable * (room_kwh / wanted_kwh.sum(axis=1).clip(1e-9)).clip(0, 1)[:, None]
+        )
         vehicle, interval = np.nonzero(here_kw > 1e-3)
         other = there[vehicle, interval]
         gap = extra + factor * price[other] - price[interval]

@@ -166,7 +166,9 @@ class Desk:
         energy_price[traded] = self.outlook.record.prices.require(ENERGY, edges_s)
         problem = _committed(problem, awards, set(_auctions(problem.rules)))
         return self.formulation(
-            replace(problem, energy_price=energy_price, repair_mwh=repair_mwh, risk=None)
+            replace(
+                problem, energy_price=energy_price, repair_mwh=repair_mwh, risk=None, revises=plan
+            )
         )
 
 

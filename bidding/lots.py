@@ -17,7 +17,9 @@ from markets.rules import Auction, Product
 Resolve = Callable[[Program, Solution], Solution]
 
 _NOISE_KW = 1e-3
-_MOST_RETRIES = 4
+_MOST_RETRIES = 6
+# Per MWh above the usual price. Beyond it, a whole lot costs too much to buy for a part of one.
+SPIKE_PREMIUM = 250.0
 
 
 def solve_in_lots(
@@ -26,20 +28,21 @@ def solve_in_lots(
     """From a solution in any quantities, one in lots, and the program with those fixed."""
     problem = side.problem
     energy = problem.rules.energy
-    products = sorted((t.product for t in problem.products), key=lambda p: -_smallest_kw(p))
+    products = sorted((t.product for t in problem.products), key=lambda p: -smallest_kw(p))
     # A lot larger than energy's is worth more than a deviation in energy, so it is settled first.
-    coarse = [product for product in products if _smallest_kw(product) > _smallest_kw(energy)]
+    coarse = [product for product in products if smallest_kw(product) > smallest_kw(energy)]
     for product in coarse:
         program, solution = _fix_capacity(program, solution, side, [product], resolve)
-    trading_energy = problem.awarded_energy_mw is None and _smallest_kw(energy) > 0
+    trading_energy = problem.awarded_energy_mw is None and smallest_kw(energy) > 0
     if trading_energy:
         wanted_kw = solution.values[side.bought[: problem.traded]]
-        program = _with_energy(program, side, _carried_rounding(wanted_kw, energy))
+        spiking = _spiking(side, wanted_kw)
+        program = _with_energy(program, side, _carried_rounding(wanted_kw, spiking, energy))
         solution = resolve(program, solution)
-        program, solution = _mend_energy(program, solution, side, resolve)
+        program, solution = _mend_energy(program, solution, side, spiking, resolve)
     program, solution = _fix_capacity(program, solution, side, products, resolve)
     if trading_energy:
-        program, solution = _mend_energy(program, solution, side, resolve)
+        program, solution = _mend_energy(program, solution, side, spiking, resolve)
     return program, solution
 
 
@@ -86,7 +89,7 @@ def rounded_down(quantity_kw: Floats, auction: Auction) -> Floats:
     return np.where(size_kw + _NOISE_KW >= 1000 * auction.min_mw, np.sign(quantity_kw) * size_kw, 0)
 
 
-def _smallest_kw(auction: Auction) -> float:
+def smallest_kw(auction: Auction) -> float:
     return 1000 * max(auction.min_mw, auction.step_mw)
 
 
@@ -104,22 +107,37 @@ def _fix_capacity(
             offer = side.offers[product.name]
             traded = offer.block_of != CLOSED
             lacking_kw = np.zeros(len(offer.sold))
-            np.maximum.at(lacking_kw, offer.block_of[traded], solution.values[offer.lacking[traded]])
+            np.maximum.at(
+                lacking_kw, offer.block_of[traded], solution.values[offer.lacking[traded]]
+            )
             sold_kw = solution.values[offer.sold]
             lots_kw = rounded_down(sold_kw - lacking_kw, product)[offer.open]
             changed |= bool((abs(lots_kw - sold_kw[offer.open]) > 2 * _NOISE_KW).any())
             program = program.bounded(offer.sold[offer.open], lots_kw, lots_kw)
             fixed = traded & np.r_[offer.open, False][offer.block_of]
-            program = program.bounded(offer.lacking[fixed], upper=program.upper[offer.sold][offer.block_of[fixed]])
+            program = program.bounded(
+                offer.lacking[fixed], upper=program.upper[offer.sold][offer.block_of[fixed]]
+            )
         if not changed:
             return program, solution
         solution = resolve(program, solution)
 
 
-def _carried_rounding(wanted_kw: Floats, auction: Auction) -> Floats:
+def _spiking(side: MarketSide, wanted_kw: Floats) -> Bools:
+    """The traded intervals whose price is far above the median that the fleet pays."""
+    price = side.problem.energy_price[: len(wanted_kw)]
+    order = np.argsort(price, kind="stable")
+    bought_kw = np.cumsum(wanted_kw.clip(0)[order])
+    spiking: Bools = (
+        price > price[order][np.searchsorted(bought_kw, bought_kw[-1] / 2)] + SPIKE_PREMIUM
+    )
+    return spiking
+
+
+def _carried_rounding(wanted_kw: Floats, spiking: Bools, auction: Auction) -> Floats:
     """Round each interval up or down so that the running total stays closest to the one wanted."""
     inner_kw = rounded_down(wanted_kw, auction)
-    outer_kw = _next_lot(inner_kw, np.sign(wanted_kw), auction)
+    outer_kw = _next_lot(inner_kw, np.sign(wanted_kw) * ~spiking, auction)
     lots_kw, carried_kw = inner_kw.copy(), 0.0
     for interval in np.flatnonzero(abs(wanted_kw - inner_kw) > _NOISE_KW):
         due_kw = wanted_kw[interval] + carried_kw
@@ -131,7 +149,7 @@ def _carried_rounding(wanted_kw: Floats, auction: Auction) -> Floats:
 
 def _next_lot(lots_kw: Floats, direction: Floats, auction: Auction) -> Floats:
     """The neighbouring allowed quantity in each direction."""
-    step_kw = np.where(lots_kw == 0, _smallest_kw(auction), 1000 * auction.step_mw)
+    step_kw = np.where(lots_kw == 0, smallest_kw(auction), 1000 * auction.step_mw)
     return rounded_down(lots_kw + direction * step_kw, auction)
 
 
@@ -142,24 +160,29 @@ def _with_energy(program: Program, side: MarketSide, lots_kw: Floats) -> Program
 
 
 def _mend_energy(
-    program: Program, solution: Solution, side: MarketSide, resolve: Resolve
+    program: Program, solution: Solution, side: MarketSide, spiking: Bools, resolve: Resolve
 ) -> tuple[Program, Solution]:
-    """Where the fleet cannot draw the lot bought, try the next one, and keep it if that is better."""
+    """Where the fleet cannot draw the lot bought, try the next one, and keep it if it is better."""
     traded = slice(side.problem.traded)
-    tried: Bools = np.zeros(side.problem.traded, dtype=bool)
+    tried = np.zeros(side.problem.traded, dtype=bool)
+    all_at_once = True
     for _ in range(_MOST_RETRIES):
         lots_kw = program.lower[side.bought[traded]]
         off_kw = side.base_kw(solution.values)[traded] - lots_kw
-        off_kw[tried | (abs(off_kw) < 100 * _NOISE_KW)] = 0
+        off_kw[
+            tried | (abs(off_kw) < 100 * _NOISE_KW) | (spiking & (off_kw > 0) & (lots_kw >= 0))
+        ] = 0
         if not off_kw.any():
             break
-        # One interval each way: a shortfall may show in many hours, yet need only one more lot.
-        moved = np.zeros(len(off_kw))
-        moved[off_kw.argmax()] += off_kw.max() > 0
-        moved[off_kw.argmin()] -= off_kw.min() < 0
-        tried |= moved != 0
+        moved = np.sign(off_kw)
+        if not all_at_once:
+            # A shortfall may show in many intervals, and yet need only one more lot.
+            moved *= np.arange(len(moved)) == abs(off_kw).argmax()
         trial = _with_energy(program, side, _next_lot(lots_kw, moved, side.problem.rules.energy))
         outcome = resolve(trial, solution)
         if outcome.objective < solution.objective:
             program, solution = trial, outcome
+        else:
+            all_at_once = False
+            tried |= (moved != 0) & (abs(moved).sum() == 1)
     return program, solution

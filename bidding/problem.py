@@ -79,6 +79,7 @@ class BidProblem:
     # Anything more would be a bet on real-time prices, and happens only where the drivers need it.
     repair_mwh: tuple[float, float] = (0.0, 0.0)
     risk: Risk | None = None
+    revises: "Plan | None" = None  # the plan for the same fleet whose offers have now cleared
 
     @cached_property
     def hours(self) -> Floats:
@@ -106,6 +107,7 @@ class Plan:
     unmet_kwh: float = 0.0  # need that site limits leave no room for
     gap: float | None = None  # to the proven bound, where a search over integers was made
     notes: tuple[str, ...] = ()
+    workings: object = field(default=None, repr=False)  # the formulation's own, for a revision
     own_base_kw: Floats | None = field(default=None, repr=False)  # see `Schedule`
     own_capacity_kw: Floats | None = field(default=None, repr=False)
 

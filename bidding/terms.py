@@ -60,7 +60,9 @@ def product_terms(
             cost = energy_price + (wear_cost_per_mwh if product.direction == "up" else 0)
             offer_price, call_chance = _best_offer(sign * outcomes, sign * cost, block, product)
             called_price = offer_price = within_limits(sign * offer_price, product)
-    called_price = np.minimum(np.where(np.isnan(called_price), energy_price, called_price), product.strike_price)
+    called_price = np.minimum(
+        np.where(np.isnan(called_price), energy_price, called_price), product.strike_price
+    )
 
     traded = np.isin(hour, product.hours) & np.isin((clock_s // DAY_S + 3) % 7, product.weekdays)
     traded &= ~np.isnan(capacity_price) & ((call_chance > 0) | (product.capacity_pay != "none"))

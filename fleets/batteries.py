@@ -1,5 +1,6 @@
 """Virtual batteries: the power and energy bounds of vehicles, added up alone, in pools or all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -36,8 +37,13 @@ class Batteries:
         return len(self.start_kwh)
 
 
-def virtual_batteries(vehicles: Vehicles, edges_s: Ints, aggregation: Aggregation) -> Batteries:
+def virtual_batteries(
+    vehicles: Vehicles, edges_s: Ints, aggregation: Aggregation, costs: Sequence[Floats]
+) -> Batteries:
     """Add up the vehicles' bounds over the intervals between `edges_s`.
+
+    Each of `costs` ranks the intervals for charging; pools keep apart the vehicles that would stop
+    at different places in that ranking.
 
     `single` is the published outer bound: it lets energy pass from one vehicle to another and sells
     capacity from parts of an interval. Sites whose limit can bind always stay apart.
@@ -50,7 +56,9 @@ def virtual_batteries(vehicles: Vehicles, edges_s: Ints, aggregation: Aggregatio
     elif aggregation == "single":
         member_of = _groups([site])
     else:
-        member_of = _groups([site, *_likeness(vehicles, edges_s, presence, need_kwh)])
+        lacking_kwh = need_kwh - vehicles.stored_kwh
+        dearest = [_dearest_interval(vehicles, edges_s, presence, lacking_kwh, c) for c in costs]
+        member_of = _groups([site, *_likeness(vehicles, edges_s, presence, need_kwh), *dearest])
     count = int(member_of.max(initial=-1)) + 1
     summing = sparse.csr_array(
         (np.ones(len(vehicles)), (member_of, np.arange(len(vehicles)))), (count, len(vehicles))
@@ -99,7 +107,7 @@ def _binding_site(vehicles: Vehicles, presence: Floats) -> Ints:
 
 def _likeness(
     vehicles: Vehicles, edges_s: Ints, presence: Floats, need_kwh: Floats
-) -> list[Ints | Floats]:
+) -> list[Ints | Floats | Bools]:
     """What vehicles of one pool share.
 
     Vehicles that differ only in scale add up without loss, so energies are compared as hours at
@@ -108,20 +116,35 @@ def _likeness(
     rate_kw = np.maximum(vehicles.charge_efficiency * vehicles.charge_kw, 1e-9)
     whole = presence == 1
     first_whole = whole.argmax(axis=1)
-    hours_needed = (need_kwh - vehicles.stored_kwh) / rate_kw
+    last_part = (presence * (np.cumsum(whole, axis=1) > 0) * ~whole).sum(axis=1)
     hours_above = (vehicles.ceiling_kwh - need_kwh) / rate_kw
-    hours_below = (need_kwh - vehicles.floor_kwh) / rate_kw - hours_needed
+    hours_below = (vehicles.stored_kwh - vehicles.floor_kwh) / rate_kw
     return [
         np.where(whole.any(axis=1), first_whole, -1 - presence.argmax(axis=1)),
         whole.sum(axis=1),
-        np.ceil(hours_needed - 1e-9),
+        # The part-hour before departure decides how late a vehicle can still discharge.
+        (vehicles.discharge_kw > 0) & (last_part > 0.5),
         np.round(hours_above / 2),
         np.round(hours_below / 2) * (vehicles.discharge_kw > 0),
         np.ceil(np.round(2 * vehicles.discharge_kw / np.maximum(vehicles.charge_kw, 1e-9), 6)),
     ]
 
 
-def _groups(keys: list[Ints | Floats]) -> Ints:
+def _dearest_interval(
+    vehicles: Vehicles, edges_s: Ints, presence: Floats, wanted_kwh: Floats, cost: Floats
+) -> Ints:
+    """Where each vehicle has `wanted_kwh`, if it charges in its cheapest intervals first.
+
+    A pool whose vehicles all stop in the same interval buys exactly what they would buy alone.
+    """
+    order = np.argsort(cost, kind="stable")
+    hours = np.cumsum((presence * np.diff(edges_s) / HOUR_S)[:, order], axis=1)
+    rate_kw = vehicles.charge_efficiency * vehicles.charge_kw
+    place: Ints = (rate_kw[:, None] * hours < wanted_kwh[:, None] - 1e-9).sum(axis=1)
+    return place
+
+
+def _groups(keys: list[Ints | Floats | Bools]) -> Ints:
     """Number the distinct combinations of keys from 0."""
     group = np.zeros(len(keys[0]), dtype=np.int64)
     for key in keys:

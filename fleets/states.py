@@ -38,7 +38,9 @@ def following(vehicles: Vehicles, edges_s: Ints, power_kw: Floats) -> Vehicles:
         power_kw / vehicles.discharge_efficiency,
     )
     stored_kwh = vehicles.stored_kwh + stored_kw @ (np.diff(edges_s) / HOUR_S)
-    hours_left = (vehicles.departure_s - np.maximum(edges_s[-1], vehicles.arrival_s)).clip(0) / HOUR_S
+    hours_left = (vehicles.departure_s - np.maximum(edges_s[-1], vehicles.arrival_s)).clip(
+        0
+    ) / HOUR_S
     due_kwh = vehicles.reachable_need_kwh(int(edges_s[0]))
     due_kwh -= vehicles.charge_efficiency * vehicles.charge_kw * hours_left
     lowest_kwh = np.maximum(vehicles.floor_kwh, due_kwh)

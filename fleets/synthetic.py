@@ -46,7 +46,9 @@ def synthetic_sessions(
         arrival_hour = _within_two_deviations(random, habits.arrival_hour, count)
         departure_hour = _within_two_deviations(random, habits.departure_hour, count)
         mean_kwh, deviation_kwh = habits.energy_kwh
-        energy_kwh = random.gamma((mean_kwh / deviation_kwh) ** 2, deviation_kwh**2 / mean_kwh, count)
+        energy_kwh = random.gamma(
+            (mean_kwh / deviation_kwh) ** 2, deviation_kwh**2 / mean_kwh, count
+        )
         most_kwh = 0.95 * habits.charge_kw * (departure_hour - arrival_hour)
         midnight_s = datetime.combine(day, time(12), ZoneInfo(zone)).timestamp() - 12 * HOUR_S
         names = [f"{kind}-{number + 1}" for number in plugged]

@@ -65,7 +65,9 @@ class HistoryFleet:
             note = "No whole day of sessions was known at the gate, so nothing was bid."
             return FleetForecast(nothing, notes=(note,))
         count = history.level(like) * history.trend()
-        firm_share = (1 - NormalDist().inv_cdf(self.confidence) * history.spread(day, like)).clip(0, 1)
+        firm_share = (1 - NormalDist().inv_cdf(self.confidence) * history.spread(day, like)).clip(
+            0, 1
+        )
         if history.doubtful(day):
             # It may turn out an ordinary day or a day off; expect between them, and sell the lesser.
             day_off = history.level(history.days_off()) if history.days_off() else count
@@ -146,7 +148,9 @@ class _History:
             peers = [peer for peer in self.like(past) if peer != past]
             if peers and (past.weekday() > 4) == (like[-1].weekday() > 4):
                 typical_kw = self._typical_kw(peers)
-                error = self.known.plugged_in(past) / np.where(typical_kw > 0, typical_kw, np.nan) - 1
+                error = (
+                    self.known.plugged_in(past) / np.where(typical_kw > 0, typical_kw, np.nan) - 1
+                )
                 errors.append(np.nan_to_num(error, nan=-1.0))
         if len(errors) < 3:
             return np.where(expected_kw > 0, 0.2, 1.0)
@@ -164,7 +168,9 @@ def _sample(known: Known, like: list[date], day: date, count: float) -> Vehicles
     """The sessions of the like days, moved to `day` and weighted to add up to `count`."""
     zone, noon = known.market.zone, time(12)
     parts = [
-        known.finished_sessions(past).moved(instant_s(day, zone, noon) - instant_s(past, zone, noon))
+        known.finished_sessions(past).moved(
+            instant_s(day, zone, noon) - instant_s(past, zone, noon)
+        )
         for past in like
     ]
     pooled = parts[0].joined(parts[1:]).truthful()

@@ -55,7 +55,9 @@ class Known:
     def prices(self) -> PriceBook:
         """Auction results once they are published, and other prices after their delay."""
         book = self._record.prices
-        series = {name: rows.until(self._published_until_s(name)) for name, rows in book.series.items()}
+        series = {
+            name: rows.until(self._published_until_s(name)) for name, rows in book.series.items()
+        }
         return PriceBook(series, book.zone, book.currency)
 
     def finished_sessions(self, day: date) -> Vehicles:
@@ -90,12 +92,17 @@ class Known:
         market = self.market
         auctioned = name.removesuffix("_mileage").removesuffix("_marginal")
         if auctioned != ENERGY and auctioned not in market.product_names:
-            return self.at_s - (REAL_TIME_DELAY_S if name.endswith("real_time") else BALANCING_DELAY_S)
+            return self.at_s - (
+                REAL_TIME_DELAY_S if name.endswith("real_time") else BALANCING_DELAY_S
+            )
         day = self.today
         for _ in range(_FURTHEST_AUCTION_DAYS):
             rules = market.rules_on(day)
             auctions = {ENERGY: rules.energy, **{p.name: p for p in rules.products}}
-            if auctioned not in auctions or auctions[auctioned].published_s(day, market.zone) > self.at_s:
+            if (
+                auctioned not in auctions
+                or auctions[auctioned].published_s(day, market.zone) > self.at_s
+            ):
                 break
             day += timedelta(1)
         return instant_s(day, market.zone)

@@ -150,7 +150,9 @@ def _refuse_stale(known: Known, name: str, series: Series) -> None:
 def _recent_days(series: Series, zone: str, interval_s: int) -> tuple[Floats, Ints]:
     """The series' last days as days by clock slots, NaN where it has no price; and their dates."""
     last_day = local(series.end_s[-1] - 1, zone).date()
-    edges_s = day_edges_s(last_day - timedelta(HISTORY_DAYS - 1), zone, interval_s // 60, HISTORY_DAYS)
+    edges_s = day_edges_s(
+        last_day - timedelta(HISTORY_DAYS - 1), zone, interval_s // 60, HISTORY_DAYS
+    )
     prices = series.mean(edges_s, partial=True)
     clock_s = wall_clock_s(edges_s[:-1], zone)
     first_day = clock_s[0] // DAY_S
@@ -162,5 +164,7 @@ def _recent_days(series: Series, zone: str, interval_s: int) -> tuple[Floats, In
 def _weighted_mean(outcomes: Floats, weights: Floats) -> Floats:
     present = weights * ~np.isnan(outcomes)
     total = present.sum(axis=0)
-    mean: Floats = (present * np.nan_to_num(outcomes)).sum(axis=0) / np.where(total > 0, total, np.nan)
+    mean: Floats = (present * np.nan_to_num(outcomes)).sum(axis=0) / np.where(
+        total > 0, total, np.nan
+    )
     return mean

@@ -10,6 +10,7 @@ from scipy import sparse
 from bidding.program import InfeasibleError, Limits, Program, Solution, SolverError
 
 _STATUS = highspy.HighsModelStatus
+_DEVEX = 1
 
 
 def solve_with_highs(
@@ -27,6 +28,8 @@ def solve_with_highs(
             highs.setSolution(len(start.values), np.arange(len(start.values)), start.values)
         elif isinstance(start.resume, highspy.HighsBasis):
             highs.setBasis(start.resume)
+            # Exact edge weights for a given basis cost more than the few pivots that follow.
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):

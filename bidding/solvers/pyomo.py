@@ -89,7 +89,9 @@ class PyomoSolver:
             raise SolverError(f"{self.name} stopped with status '{ending}'")
         with LoggingIntercept(module="pyomo", level=logging.ERROR):
             model.solutions.load_from(result)
-        found = [v.value or 0.0 for name in program.variables for v in model.component(name).values()]
+        found = [
+            v.value or 0.0 for name in program.variables for v in model.component(name).values()
+        ]
         values = np.clip(found, program.lower, program.upper)
         objective = program.objective(values)
         bound = result.problem.lower_bound if program.integer.any() else objective

@@ -1,12 +1,13 @@
 """Solve the virtual-battery model and read a plan from it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bidding.lots import solve_in_lots, with_integer_lots
-from bidding.problem import BidProblem, Plan
-from bidding.program import Limits, Program, Solution, Solver
+from bidding.problem import CLOSED, BidProblem, Plan
+from bidding.program import InfeasibleError, Limits, Program, Solution, Solver
 from bidding.solvers.clarabel import solve_with_clarabel
 from bidding.solvers.highs import solve_with_highs
 from bidding.virtual_battery.model import Model, build_model
@@ -21,6 +22,14 @@ _NOISE_KWH = 1e-3
 
 
 @dataclass(frozen=True)
+class _Workings:
+    """What a revision of a plan starts from."""
+
+    batteries: Batteries
+    room_kw: Floats  # legs, by easing and reversing, by cells
+
+
+@dataclass(frozen=True)
 class VirtualBattery:
     """The formulation. With `exact` limits, lots and directions are integers of one search."""
 
@@ -29,14 +38,29 @@ class VirtualBattery:
     exact: Limits | None = None
 
     def __call__(self, problem: BidProblem) -> Plan:
-        batteries = virtual_batteries(problem.vehicles, problem.edges_s, self.aggregation)
+        earlier = problem.revises.workings if problem.revises is not None else None
+        batteries = (
+            earlier.batteries
+            if isinstance(earlier, _Workings)
+            else virtual_batteries(
+                problem.vehicles, problem.edges_s, self.aggregation, _charging_costs(problem)
+            )
+        )
         model = build_model(problem, batteries)
         program, solve = model.program, OneWaySolver(model, self.solver)
-        solution = self.solver(program)
+        solution = None
+        if isinstance(earlier, _Workings):
+            # This fails in the rare case that a rejected offer made room for an accepted one.
+            with suppress(InfeasibleError):
+                pinned = _within_earlier_room(model, earlier)
+                solution, program = solve(pinned), pinned
+        if solution is None:
+            solve.closed.clear()
+            solution = self.solver(program)
         notes: tuple[str, ...] = ()
         short = np.r_[solution.values, 0.0][model.unmet] > _NOISE_KWH
         if short.any():
-            program, note = _without_calls_at_short_sites(model, batteries, short)
+            program, note = _without_calls_at_short_sites(program, model, batteries, short)
             solution, notes = self.solver(program, solution), (note,)
         if self.exact is not None:
             whole = with_integer_lots(program, model.side) if problem.lot_sizes else program
@@ -51,8 +75,39 @@ class VirtualBattery:
         return replace(_plan(model, batteries, solution), notes=notes)
 
 
+def _within_earlier_room(model: Model, earlier: _Workings) -> Program:
+    """Leave each award with the batteries that offered it, which spares a search among equals."""
+    problem, cells, program = model.side.problem, model.cells, model.program
+    traded = cells.interval < problem.traded
+    for (terms, _), leg, room_kw in zip(problem.legs, model.legs, earlier.room_kw, strict=True):
+        easing_kw, reversing_kw = (
+            terms.firm_share * np.bincount(cells.interval, part, len(problem.hours))
+            for part in room_kw
+        )
+        awarded_kw = 1000 * np.nan_to_num(terms.committed_mw)
+        # Reversing is the dearer step of an offer, so it is the first to be rejected.
+        kept = (
+            awarded_kw / easing_kw.clip(1e-9),
+            (awarded_kw - easing_kw) / reversing_kw.clip(1e-9),
+        )
+        for columns, part, share in zip((leg.easing, leg.reversing), room_kw, kept, strict=True):
+            used = traded & (columns >= 0)
+            kept_kw = (part * share.clip(0, 1)[cells.interval])[used].clip(0)
+            program = program.bounded(columns[used], kept_kw * (1 - 1e-9), kept_kw * (1 - 1e-9))
+    return program
+
+
+def _charging_costs(problem: BidProblem) -> list[Floats]:
+    """What charging costs by interval: alone, and counting the capacity that it opens or takes."""
+    stacked = problem.energy_price.copy()
+    for sign in (-1, 1):
+        pay = [t.capacity_price * (t.block != CLOSED) for t, s in problem.legs if s == sign]
+        stacked += sign * np.max(pay, axis=0, initial=0) if pay else 0
+    return [problem.energy_price, stacked]
+
+
 def _without_calls_at_short_sites(
-    model: Model, batteries: Batteries, short: Bools
+    program: Program, model: Model, batteries: Batteries, short: Bools
 ) -> tuple[Program, str]:
     """Sell no upward capacity from a site in the hours in which it cannot serve its drivers."""
     cells, problem = model.cells, model.side.problem
@@ -61,7 +116,12 @@ def _without_calls_at_short_sites(
     congested[cells.site[waiting], cells.interval[waiting]] = True
     barred = np.isin(cells.site, batteries.site[short]) & congested[cells.site, cells.interval]
     columns = np.array(
-        [part[barred] for leg in model.legs if leg.sign < 0 for part in (leg.easing, leg.reversing)],
+        [
+            part[barred]
+            for leg in model.legs
+            if leg.sign < 0
+            for part in (leg.easing, leg.reversing)
+        ],
         dtype=np.int64,
     )
     edges_s, sites = problem.edges_s, problem.vehicles.sites
@@ -73,7 +133,7 @@ def _without_calls_at_short_sites(
         if hours.any()
     ]
     note = f"The site limit is below the drivers' need at {'; '.join(places)}."
-    return model.program.bounded(columns[columns >= 0], upper=0), note
+    return program.bounded(columns[columns >= 0], upper=0), note
 
 
 def _plan(model: Model, batteries: Batteries, solution: Solution) -> Plan:
@@ -100,6 +160,9 @@ def _plan(model: Model, batteries: Batteries, solution: Solution) -> Plan:
         capacity_mw=capacity_mw,
         discharge_mw=fleet_mw(discharge_kw),
         discharging_mw=discharging_mw,
+        workings=_Workings(
+            batteries, np.array([padded[[g.easing, g.reversing]] for g in model.legs])
+        ),
         planned_kw=_shared_by_power(problem, batteries, battery_kw),
         unmet_kwh=float(unmet_kwh) / problem.vehicles.charge_efficiency,
     )

@@ -60,6 +60,7 @@ class Model:
     cells: Cells
     charge: Ints
     discharge: Ints
+    stored: Ints
     legs: tuple[Leg, ...]
     unmet: Ints  # by battery; -1 where no site limit can stand in the way
 
@@ -84,7 +85,14 @@ def build_model(problem: BidProblem, batteries: Batteries) -> Model:
     rows.holding_energy()
     rows.site_limits()
     return Model(
-        builder.build(), side, rows.cells, rows.charge, rows.discharge, rows.legs, rows.unmet
+        builder.build(),
+        side,
+        rows.cells,
+        rows.charge,
+        rows.discharge,
+        rows.stored,
+        rows.legs,
+        rows.unmet,
     )
 
 
@@ -136,7 +144,9 @@ class _Rows:
         )
 
     def _variables(self, name: str, where: Bools, **settings: Floats | float) -> Ints:
-        chosen = {key: np.broadcast_to(value, where.shape)[where] for key, value in settings.items()}
+        chosen = {
+            key: np.broadcast_to(value, where.shape)[where] for key, value in settings.items()
+        }
         columns = np.full(len(where), -1)
         columns[where] = self.builder.variables(
             name, int(where.sum()), upper=chosen.get("upper", np.inf), cost=chosen.get("cost", 0.0)
@@ -160,7 +170,9 @@ class _Rows:
         charging, discharging = usable & (self.charge >= 0), usable & (self.discharge >= 0)
         if sign < 0:
             easing = self._variables(f"{name}_charging_less_kw", charging)
-            reversing = self._variables(f"{name}_discharging_kw", discharging, cost=share * self.wear)
+            reversing = self._variables(
+                f"{name}_discharging_kw", discharging, cost=share * self.wear
+            )
         else:
             easing = self._variables(
                 f"{name}_discharging_less_kw", discharging, cost=-share * self.wear
@@ -235,7 +247,9 @@ class _Rows:
             (1, "down", self.charge, self.gain, cells.ceiling_kwh),
         ):
             room_kwh = sign * (limit_kwh - cells.start_kwh)
-            rows = self._rows(f"{name}_holding_energy", self._has(sign, "reversing"), upper=room_kwh)
+            rows = self._rows(
+                f"{name}_holding_energy", self._has(sign, "reversing"), upper=room_kwh
+            )
             terms(rows, self.stored_before, sign)
             terms(rows, along, stored * cells.hours)
             for leg in self.legs:

@@ -43,7 +43,9 @@ class OneWaySolver:
 
     def both_ways(self, values: Floats) -> Bools:
         padded = np.r_[values, 0.0]
-        both: Bools = np.minimum(padded[self.model.charge], padded[self.model.discharge]) > _NOISE_KW
+        both: Bools = (
+            np.minimum(padded[self.model.charge], padded[self.model.discharge]) > _NOISE_KW
+        )
         return both
 
     def close_weaker(self, values: Floats, cells: Bools) -> None:
