@@ -28,19 +28,19 @@ def solve_in_lots(
     """From a solution in any quantities, one in lots, and the program with those fixed."""
     problem = side.problem
     energy = problem.rules.energy
-    products = sorted((t.product for t in problem.products), key=lambda p: -smallest_kw(p))
+    products = sorted((t.product for t in problem.products), key=lambda p: -_smallest_kw(p))
     # A lot larger than energy's is worth more than a deviation in energy, so it is settled first.
-    coarse = [product for product in products if smallest_kw(product) > smallest_kw(energy)]
+    coarse = [product for product in products if _smallest_kw(product) > _smallest_kw(energy)]
     for product in coarse:
-        program, solution = _fix_capacity(program, solution, side, [product], resolve)
-    trading_energy = problem.awarded_energy_mw is None and smallest_kw(energy) > 0
+        program, solution = _fix_capacity(program, solution, side, [product], resolve, spare=False)
+    trading_energy = problem.awarded_energy_mw is None and _smallest_kw(energy) > 0
     if trading_energy:
         wanted_kw = solution.values[side.bought[: problem.traded]]
         spiking = _spiking(side, wanted_kw)
         program = _with_energy(program, side, _carried_rounding(wanted_kw, spiking, energy))
         solution = resolve(program, solution)
         program, solution = _mend_energy(program, solution, side, spiking, resolve)
-    program, solution = _fix_capacity(program, solution, side, products, resolve)
+    program, solution = _fix_capacity(program, solution, side, products, resolve, spare=True)
     if trading_energy:
         program, solution = _mend_energy(program, solution, side, spiking, resolve)
     return program, solution
@@ -89,7 +89,7 @@ def rounded_down(quantity_kw: Floats, auction: Auction) -> Floats:
     return np.where(size_kw + _NOISE_KW >= 1000 * auction.min_mw, np.sign(quantity_kw) * size_kw, 0)
 
 
-def smallest_kw(auction: Auction) -> float:
+def _smallest_kw(auction: Auction) -> float:
     return 1000 * max(auction.min_mw, auction.step_mw)
 
 
@@ -99,8 +99,14 @@ def _fix_capacity(
     side: MarketSide,
     products: list[Product],
     resolve: Resolve,
+    *,
+    spare: bool,
 ) -> tuple[Program, Solution]:
-    """Round these products' open blocks down to what is backed by vehicles, until all is."""
+    """Round these products' open blocks down to what is backed by vehicles, until all is.
+
+    With `spare`, the room that is cut off stays held (see `Offer.spare`) instead of being put to
+    other use.
+    """
     while True:
         changed = False
         for product in products:
@@ -111,13 +117,13 @@ def _fix_capacity(
                 lacking_kw, offer.block_of[traded], solution.values[offer.lacking[traded]]
             )
             sold_kw = solution.values[offer.sold]
-            lots_kw = rounded_down(sold_kw - lacking_kw, product)[offer.open]
-            changed |= bool((abs(lots_kw - sold_kw[offer.open]) > 2 * _NOISE_KW).any())
-            program = program.bounded(offer.sold[offer.open], lots_kw, lots_kw)
-            fixed = traded & np.r_[offer.open, False][offer.block_of]
-            program = program.bounded(
-                offer.lacking[fixed], upper=program.upper[offer.sold][offer.block_of[fixed]]
-            )
+            lots_kw = rounded_down(sold_kw - lacking_kw, product)
+            changed |= bool((abs(lots_kw - sold_kw)[offer.open] > 2 * _NOISE_KW).any())
+            program = program.bounded(offer.sold[offer.open], lots_kw[offer.open], lots_kw[offer.open])
+            fixed = np.r_[offer.open, False][offer.block_of]
+            program = program.bounded(offer.lacking[fixed], upper=lots_kw[offer.block_of[fixed]])
+            if spare and _smallest_kw(product) <= _smallest_kw(side.problem.rules.energy):
+                program = program.bounded(offer.spare[fixed], upper=np.inf)
         if not changed:
             return program, solution
         solution = resolve(program, solution)
@@ -149,7 +155,7 @@ def _carried_rounding(wanted_kw: Floats, spiking: Bools, auction: Auction) -> Fl
 
 def _next_lot(lots_kw: Floats, direction: Floats, auction: Auction) -> Floats:
     """The neighbouring allowed quantity in each direction."""
-    step_kw = np.where(lots_kw == 0, smallest_kw(auction), 1000 * auction.step_mw)
+    step_kw = np.where(lots_kw == 0, _smallest_kw(auction), 1000 * auction.step_mw)
     return rounded_down(lots_kw + direction * step_kw, auction)
 
 

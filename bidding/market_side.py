@@ -24,6 +24,10 @@ class Offer:
 
     sold: Ints  # by block
     lacking: Ints  # by interval: sold but not backed by vehicles; -1 where closed
+    # By interval: room that is held but, being less than a lot, not sold. It is priced as if it
+    # were: without a price, all ways of backing the lots would be equal, and a simplex method would
+    # wander among them for ten times as long as the whole day took.
+    spare: Ints
     block_of: Ints  # by interval: position in `sold`, or CLOSED
     open: Bools  # by block: being bid for now, so neither awarded already nor in the look-ahead
 
@@ -57,8 +61,12 @@ class MarketSide:
         return megawatts(values[self.bought]), megawatts(self.base_kw(values)), capacity_mw
 
 
-def add_market_side(builder: ProgramBuilder, problem: BidProblem) -> MarketSide:
-    """Add the energy bid and each product's offer, priced at expectation."""
+def add_market_side(builder: ProgramBuilder, problem: BidProblem, *, mean_calls_drawn: bool) -> MarketSide:
+    """Add the energy bid and each product's offer, priced at expectation.
+
+    `mean_calls_drawn` says that the formulation counts on the mean call of all the room it holds,
+    so that for spare room, which is never called, that energy must be part of the base power.
+    """
     count, hours = len(problem.hours), problem.hours
     incomes = [abs(terms.income_per_mw_h).max() for terms in problem.products]
     dearest = 100 + abs(problem.energy_price).max() + sum(incomes) + problem.wear_cost_per_mwh
@@ -91,7 +99,8 @@ def add_market_side(builder: ProgramBuilder, problem: BidProblem) -> MarketSide:
             label = f"{name}_{'up' if sign < 0 else 'down'}ward_total"
             rows[traded] = builder.rows(label, int(traded.sum()), lower=0, upper=0)
             builder.terms(rows[traded], offer.sold[offer.block_of[traded]], -1)
-            builder.terms(rows, offer.lacking)
+            builder.terms(rows, [offer.lacking, offer.spare], [[1], [-1]])
+            builder.terms(base_rows, offer.spare, mean_calls_drawn * sign * terms.share(sign))
             leg_rows.append(rows)
     side = MarketSide(
         problem,
@@ -132,7 +141,14 @@ def _add_offer(
         upper=np.where(free, 0, committed_kw)[position],
         cost=lack_cost * problem.hours[traded],
     )
-    return Offer(sold, lacking, block_of, free & (first < problem.traded))
+    spare = np.full(len(traded), -1)
+    spare[traded] = builder.variables(
+        f"{terms.product.name}_spare_kw",
+        len(position),
+        upper=0,
+        cost=-((terms.capacity_price - 100 * TIE_BREAK * rank) * problem.hours)[traded],
+    )
+    return Offer(sold, lacking, spare, block_of, free & (first < problem.traded))
 
 
 def _add_tail_risk(builder: ProgramBuilder, side: MarketSide, risk: Risk) -> None:

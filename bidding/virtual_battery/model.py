@@ -60,7 +60,6 @@ class Model:
     cells: Cells
     charge: Ints
     discharge: Ints
-    stored: Ints
     legs: tuple[Leg, ...]
     unmet: Ints  # by battery; -1 where no site limit can stand in the way
 
@@ -77,7 +76,7 @@ class Model:
 
 def build_model(problem: BidProblem, batteries: Batteries) -> Model:
     builder = ProgramBuilder()
-    side = add_market_side(builder, problem)
+    side = add_market_side(builder, problem, mean_calls_drawn=True)
     rows = _Rows(builder, side, batteries)
     rows.energy_balance()
     rows.power_limits()
@@ -90,7 +89,6 @@ def build_model(problem: BidProblem, batteries: Batteries) -> Model:
         rows.cells,
         rows.charge,
         rows.discharge,
-        rows.stored,
         rows.legs,
         rows.unmet,
     )
