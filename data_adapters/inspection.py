@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from data_adapters.session_rows import SessionRows, read_session_rows
 from data_adapters.sessions import combine
 from data_adapters.sources import Source, SourceLike, as_sources, market_zone
 from data_adapters.tables.clock import check_zone
-from data_adapters.tables.documents import list_files
+from data_adapters.tables.documents import is_folder, list_files
 from data_adapters.tables.errors import NotRecognisedError, ZoneError
 from data_adapters.tables.names import listed
 from data_adapters.tables.reading import Reading, read_each
@@ -52,7 +51,7 @@ def inspect_files(
     describe = partial(_describe, market=market, timezone=timezone)
     entries = []
     for source in as_sources(paths):
-        if source.is_frame or not Path(source.path).expanduser().is_dir():
+        if source.is_frame or not is_folder(source.path):
             entries.append(describe(source, in_folder=False))
             continue
         for file in list_files(source.path, []):

@@ -11,13 +11,13 @@ from data_adapters.tables.time_columns import time_kind
 from markets.errors import InputError
 
 _WHEN = (
-    "(date|time|stamp|datum|zeit|punkt|uhr|heure|data|ora|orario|at|de|di|du|della|la|d|e|et|s|utc|"
+    "(date|time|stamp|datum|zeit|punkt|uhr|heure|data|ora|orario|at|di|du|della|la|d|e|et|s|utc|"
     "gmt|local|session|sessione|transaction|actual|vehicle|ev|car)*"
 )
 _CHARGE = "(charge|charging|lade|laden|ladung|ladevorgang|recharge|ricarica)"
 # Earlier patterns win: the time at the plug says more than the time spent charging.
 _ARRIVAL = (
-    "arrival|arrive|arrived|ankunft|arrivee|arrivo",
+    "arrival|arrive|arrived|ankunft|arrivee|arrivo|checkin|entry|ingresso",
     "(start)?(plugin|pluggedin|connect|connection|connected)(start)?|ansteck|angesteckt|einsteck|"
     "eingesteckt|branchement|connexion|connessione|collegamento",
     "start|started|begin|beginn|debut|inizio|from|von",
@@ -25,7 +25,7 @@ _ARRIVAL = (
     "created",
 )
 _DEPARTURE = (
-    "departure|depart|departed|abfahrt|partenza",
+    "departure|depart|departed|abfahrt|partenza|checkout|exit|uscita",
     "(end)?(plugout|pluggedout|unplug|unplugged|disconnect|disconnection|disconnected)|"
     "connectionend|absteck|abgesteckt|aussteck|ausgesteckt|debranchement|deconnexion|"
     "disconnessione|scollegamento",
@@ -35,26 +35,28 @@ _DEPARTURE = (
 _STATED = "(stated|requested|estimated|planned|expected|userinputsrequested)"
 _OF_ENERGY = (
     "(total|totale|delivered|charged|consumed|session|actual|metered|el|geladene?|abgegebene?|"
-    "gesamt|livree|delivree|consommee|chargee|erogata|caricata|in|added|amount)*"
+    "gesamt|livree?s?|delivree?s?|consommee?s?|chargee|erogat[ai]|caricat[ai]|prelevata|in|added|"
+    "amount|supplied|used|transferred|dispensed|bezogene?)*"
 )
 _ENERGY_UNIT, _POWER_UNIT = "(in)?([km]?wh)?", "(in)?([km]?w)?"
 _PATTERNS = {
     "session_id": (
-        "session(id|no|nr|number)?|idsessione?|sessione",
+        "session(id|no|nr|number)?|idsessione?|sessione|sitzungs?(id|nr)?",
         "(transaction|cdr|charge|charging(session|event)|ladevorgangs?|event|vorgangs?)(id|nr|no)",
         "chargingevent|ladevorgang|transaction|id|objectid",
     ),
     "energy_kwh": (
         f"{_OF_ENERGY}(energy|energie|energia|energiemenge|ladeenergie|lademenge|strommenge|"
         f"[km]?wh){_OF_ENERGY}{_ENERGY_UNIT}",
-        f"{_OF_ENERGY}(consumption|verbrauch|consommation|consumo|usage|volume){_ENERGY_UNIT}",
+        f"{_OF_ENERGY}(energy|energie|strom)?(consumption|verbrauch|consommation|consumo|usage|"
+        f"volume){_ENERGY_UNIT}|charge[km]?wh",
     ),
     "duration": (
         "(total|park|parking|connection|connected|plugin|session|stay)?(duration|dauer|duree|durata)"
         "(h|hours?|hrs?|min|minutes?|s|sec|seconds?|hhmm|hhmmss)?|(stay|standzeit|parkdauer)",
     ),
     "site": (
-        "(site|standort|sito|garage|depot|parking|facility)(id|name)?",
+        "(site|standort|sito|garage|depot|facility)(id|name)?",
         "(cdr)?location(id|name)?|address|adresse|indirizzo|lieu|luogo",
     ),
     "vehicle_id": (
@@ -84,6 +86,7 @@ _PATTERNS = {
 }
 _APART = ("date", "arrival_time", "departure_time")
 _MONEY = re.compile(r"[$€£]|(?<![a-z])(eur|usd|chf|gbp)(?![a-z])")
+_LONGEST_NAME = 64
 FIELDS = ("arrival", "departure", *_APART, *_PATTERNS)
 
 
@@ -99,7 +102,8 @@ def find_session_columns(table: Table, mapping: Mapping[str, str]) -> dict[str, 
             )
     found = {name: table.require(written) for name, written in mapping.items() if written}
     for name, patterns in _PATTERNS.items():
-        if name not in mapping and (columns := _named(table, found, patterns)):
+        columns = [c for c in _named(table, found, patterns) if _unit_fits(name, table.heading(c))]
+        if columns and name not in mapping:
             found[name] = columns[0]
     for name, stems in (("arrival", _ARRIVAL), ("departure", _DEPARTURE)):
         patterns = tuple(f"{_WHEN}({stem}){_WHEN}" for stem in stems)
@@ -117,9 +121,18 @@ def find_session_columns(table: Table, mapping: Mapping[str, str]) -> dict[str, 
     return found
 
 
+def _unit_fits(field: str, heading: str) -> bool:
+    """A "Capacity (kW)" is a charger's, not a battery's, and "Usage (min)" is no energy."""
+    unit = re.search(r"[(\[]\s*([km]?wh?|%|min|h|a|ah|km|mi)\s*[)\]]", plain(heading))
+    if unit is None or not field.endswith(("_kw", "_kwh")):
+        return True
+    return unit[1].endswith("wh" if field.endswith("h") else "w")
+
+
 def _named(table: Table, found: Mapping[str, str], patterns: tuple[str, ...]) -> list[str]:
     # "Energy (EUR/MWh)" is a price.
     free = [c for c in table.columns if c not in found.values() and not _MONEY.search(plain(c))]
+    free = [column for column in free if len(column) <= _LONGEST_NAME]
     return [
         column
         for pattern in patterns

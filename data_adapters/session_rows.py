@@ -27,6 +27,7 @@ HIGHEST_POWER_KW = 500.0
 LARGEST_ENERGY_KWH = 1000.0
 
 OPTIONAL_NUMBERS = ("charge_kw", "discharge_kw", "capacity_kwh", "arrival_kwh")
+_GENERAL = "general session log"
 _TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3}
 
 
@@ -46,6 +47,8 @@ def read_session_rows(
     """Parse a table as a session log, or raise `NotRecognisedError`."""
     shared = columns if columns and any(map(table.find, columns.values())) else {}
     if not len(table):
+        if table.has("arrival"):
+            table.check_rows()
         raise NotRecognisedError(f"{table.name} has no rows below its header. Export it again.")
     found = find_session_columns(table, {**shared, **(table.source.columns or {})})
     values: dict[str, NDArray[Any]] = {}
@@ -65,6 +68,11 @@ def read_session_rows(
     _complete_battery(table, found, values)
     _refuse_wrong_unit(table, found["energy_kwh"], values)
     _drop_impossible_statements(table, found, values)
+    renamed = [
+        f"{column!r} as {name}" for name, column in found.items() if key(column) != key(name)
+    ]
+    if renamed and _layout(table) == _GENERAL:
+        table.note(f"read {', '.join(renamed)}.")
     return SessionRows(_layout(table), found, values, _reasons(table, found, values))
 
 
@@ -73,7 +81,7 @@ def _layout(table: Table) -> str:
         return "fleetbid session table"
     if table.has("connectionTime", "kWhDelivered"):
         return "ACN-Data"
-    return "OCPI CDR" if table.has("start_date_time", "total_energy") else "general session log"
+    return "OCPI CDR" if table.has("start_date_time", "total_energy") else _GENERAL
 
 
 def _labels(table: Table, column: str | None) -> NDArray[Any]:
@@ -170,9 +178,11 @@ def _kilo(table: Table, column: str | None, field: str) -> NDArray[np.float64]:
                 f"{table.name}: unknown energy unit {table.source.unit!r}. Use Wh, kWh or MWh."
             )
         prefix = key(table.source.unit)[:-2]
-    values = table.numbers(
-        column, lenient=True, unit=f" ?\\b{prefix}w{hours}$|{prefix or ' '}w{hours}$"
-    )
+    usual_mark = None
+    if not prefix:
+        # Nobody meters thousandths of a watt-hour, so 12.065 or 12,065 has a thousands mark.
+        usual_mark = "." if matches(table.text_column(column), ",").any() else ","
+    values = table.numbers(column, lenient=True, unit=f"{prefix}w{hours}$", decimal=usual_mark)
     return values / 1000 if not prefix else values * _TO_KILO[prefix]
 
 

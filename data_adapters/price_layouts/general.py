@@ -16,7 +16,6 @@ from data_adapters.price_layouts.general_columns import (
     holds_numbers,
 )
 from data_adapters.price_layouts.general_times import has_irregular_spans, read_intervals
-from data_adapters.price_layouts.hour_columns import stack_hour_columns
 from data_adapters.price_layouts.intervals import DAY, MINUTE
 from data_adapters.price_layouts.quotes import (
     Labels,
@@ -25,6 +24,7 @@ from data_adapters.price_layouts.quotes import (
     series_codes,
     split_into_quotes,
 )
+from data_adapters.price_layouts.reshaping import join_date_columns, stack_hour_columns
 from data_adapters.sources import MARKET_ZONES, how_to_set
 from data_adapters.tables import clock
 from data_adapters.tables.clock import HOUR
@@ -36,6 +36,7 @@ from markets.errors import InputError
 
 OWN_LAYOUT = "fleetbid price table"
 _UNNAMED = ""
+_PER_TIME = re.compile(r"[km]w(?:[\W_]|per|and)*(block|period|day|week|month|year)")
 
 
 def layout_name(table: Table) -> str:
@@ -47,7 +48,7 @@ def layout_name(table: Table) -> str:
 
 def read_general(table: Table, mapping: Mapping[str, str], zone: str | None) -> list[Quotes]:
     """Prices in long form (a product column) or wide form (a column a product or a place)."""
-    table, found = find_price_columns(stack_hour_columns(table), mapping)
+    table, found = find_price_columns(stack_hour_columns(join_date_columns(table)), mapping)
     if not mapping and not table.source.product:
         _refuse_session_log(table, found)
     roles = found.roles
@@ -154,8 +155,14 @@ def _prices(
         )
     if (factor != 1).any():
         table.note(f"column {column!r} is converted to a price per MWh.")
-    if re.search(r"(/|per )\s*(block|week|day|period)", plain(units[0]) if len(units) else ""):
-        factor = factor / np.nan_to_num(hours, nan=1.0)
+    per = relabel(units, lambda unit: "".join(_PER_TIME.findall(plain(unit))[:1]))
+    if longer := set(per) - {"", "block", "period"}:
+        cure = how_to_set('unit = "EUR/MW/block"')
+        raise InputError(
+            f"{table.name}: column {column!r} is priced per {longer.pop()}. Give prices per MW "
+            f"and hour or, if each is for its whole row, {cure}."
+        )
+    factor = factor / np.where(per != "", np.nan_to_num(hours, nan=1.0), 1.0)
     currency = np.broadcast_to(relabel(units, vocabulary.currency_in), len(table))
     if "currency" in roles:
         stated = relabel(table.text(roles["currency"]), _currency)

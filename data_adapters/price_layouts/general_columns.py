@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -22,10 +22,11 @@ _FILLER = (
     r"de|di|liefer|utc|gmt|local|cet|cest|[cp]pt|at)*"
 )
 _TIME_NAMES = {
-    "start": rf"{_FILLER}(start|starting|begin|beginning|beginn|from|von|debut|inizio){_FILLER}",
+    "start": rf"{_FILLER}(start(ing)?|begin(n|ning)?|anfang|from|von|debut|inizio){_FILLER}",
     "end": rf"{_FILLER}(end|ending|ende|to|until|bis|fin|fine){_FILLER}",
     "any": rf"{_FILLER}(mtu|zeitstempel|zeitpunkt|horodatage|horodate|unixseconds|ts|day|tag|jour|"
-    r"giorno|week|woche|semaine|settimana|oprdt|operatingday|trade|trading|flow|index|column1)?"
+    r"giorno|stunde|week|woche|semaine|settimana|oprdt|operatingday|trade|trading|flow|index|"
+    r"column1)?"
     rf"{_FILLER}",
 }
 _NAMES = {
@@ -36,6 +37,8 @@ _NAMES = {
     "hub region anc_region pnode bus_name gebiet",
     "currency": "currency wahrung devise valuta",
 }
+# As a cell these name products; as a column's name they are as likely a row number or a longitude.
+_TOO_SHORT = ("nr", "ns", "sp", "sr", "rd", "ru", "ae", "long", "short")
 _DESCRIPTIONS = ("type", "description", "beschreibung", "series", "name")
 _NOT_PRICES = re.compile(
     r"sessionid|arrival|departure|duration.*|quantity(mwh?)?|amount|signal|.*deployed.*|"
@@ -105,7 +108,7 @@ def _free(table: Table, found: PriceColumns, names: str) -> str | None:
 def _find_times(table: Table, found: PriceColumns, mapping: Mapping[str, str]) -> Table:
     roles = found.roles
     named = {
-        role: [c for c in _unused(table, found) if re.fullmatch(pattern, bare_key(c))]
+        role: [c for c in _unused(table, found) if re.fullmatch(pattern, bare_key(c)[:64])]
         for role, pattern in _TIME_NAMES.items()
     }
     range_ends = {}
@@ -174,7 +177,7 @@ def _find_prices(table: Table, found: PriceColumns, mapping: Mapping[str, str]) 
             f"{table.name} has several price columns: {listed(lone)}. To pick, {cure}."
         )
     for column in unused:
-        product = vocabulary.product_named(column)
+        product = None if key(column) in _TOO_SHORT else vocabulary.product_named(column)
         place = re.sub(r"\s*[(\[].*", "", column).upper()
         # Beside a nodal price, "Energy" is only one of its components.
         if product and product not in settled and not (lone and key(column) == "energy"):
@@ -194,6 +197,7 @@ def _find_prices(table: Table, found: PriceColumns, mapping: Mapping[str, str]) 
 def holds_numbers(table: Table, column: str) -> bool:
     """Whether most of a column's first filled cells are numbers."""
     filled = ~table.is_blank(column)
-    sample = table.take(filled & (np.cumsum(filled) <= 50))
+    alone = replace(table, cells={column: table.cells[column]})
+    sample = alone.take(filled & (np.cumsum(filled) <= 50))
     values = sample.numbers(column, lenient=True, unit=vocabulary.UNIT_IN_CELL, decimal=".")
     return len(values) > 0 and bool(np.isfinite(values).mean() > 0.5)

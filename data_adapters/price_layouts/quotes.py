@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from data_adapters.tables.stamps import Times
 from data_adapters.tables.table import Table
+from markets.errors import InputError
 
 Labels = str | NDArray[Any]
+HIGHEST_PRICE = 1_000_000
+LONGEST_INTERVAL = np.timedelta64(367, "D")
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,8 @@ def rows_by_code(codes: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
 def relabel(labels: NDArray[Any], rename: Callable[[str], Any]) -> NDArray[Any]:
     """Apply a function once to each distinct label."""
     codes, distinct = pd.factorize(labels)
-    return np.array([rename(label) for label in distinct], object).take(codes)
+    renamed: NDArray[Any] = np.array([rename(label) for label in distinct], object)[codes]
+    return renamed
 
 
 def split_into_quotes(
@@ -94,6 +98,12 @@ def split_into_quotes(
 
     Rows without a price are left out, with a note unless the product is `sparse` by nature.
     """
+    for faulty, cause in (
+        (np.abs(price) > HIGHEST_PRICE, f"the price is beyond {HIGHEST_PRICE:,}"),
+        (end - start > LONGEST_INTERVAL, "the interval is longer than a year"),
+    ):
+        if faulty.any():
+            raise InputError(f"{table.name}, row {table.rows[faulty][0]}: {cause}. Correct it.")
     blank = np.isnan(price)
     missing = blank & ~np.isnat(start)
     if missing.any() and not sparse:

@@ -92,7 +92,9 @@ def factor_to_mwh(unit: str) -> float:
     """What turns a price in this unit into one per MWh, or per MW: 10 for "ct/kWh"."""
     text = re.sub(r"(?<![a-z])([km])[ _]w", r"\1w", plain(unit))
     per_kilo = re.search(r"kwh?(?![a-z])", text) and not re.search(r"mwh?(?![a-z])", text)
-    in_cents = re.search(r"(?<![a-z])(c|ct|cts|(euro)?cents?|rp|rappen)(?![a-z])|¢", text)
+    in_cents = re.search(
+        r"((?<![a-z])(c|ct|cts|(euro)?cents?|rp|rappen)|¢)[\W_]*(eur|per|pro)*[\W_]*kw", text
+    )
     return (1000.0 if per_kilo else 1.0) / (100.0 if in_cents else 1.0)
 
 

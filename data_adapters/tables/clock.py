@@ -36,7 +36,9 @@ def zone_named_in(heading: str) -> str | None:
     text = plain(heading)
     if match := re.search(r"(?:utc|gmt) ?([-+])(0?\d|1[0-2])(?::?00)?(?![\d:])", text):
         return f"Etc/GMT{'-' if match[1] == '+' else '+'}{int(match[2])}"
-    if re.search(r"(?<![a-z])(utc|gmt)(?![a-z])|(utc|gmt)$", text):
+    if re.search("[a-z]UTC", heading) or re.search(
+        r"(?<![a-z])(utc|gmt)(?![a-z])|^(utc|gmt)|(utc|gmt)$", text
+    ):
         return "UTC"
     words = set(re.findall("[a-z]+", text))
     return next((zone for zone, names in _ZONE_WORDS.items() if words & set(names.split())), None)

@@ -100,9 +100,8 @@ def read_delimited(name: str, data: bytes) -> Grid:
     header = find_header(sample)
     if header is None:
         raise NotRecognisedError(f"{name} holds no table. Export it again.")
-    if len(header.names) > limits.MAX_COLUMNS:
-        raise limits.over_limit(name, f"it has more than {limits.MAX_COLUMNS:,} columns")
-    skipped_lines = line_ends[header.first_data_row - 1]
+    limits.check_cells(name, data.count(b"\n"), len(header.names))
+    skipped_lines = [0, *line_ends][header.first_data_row]
     body = b"".join(data.split(b"\n", skipped_lines)[skipped_lines:])
     grid = Grid(header.names, [], np.empty(0, np.int64), header.units, header.title)
     grid.separator = separator
@@ -222,4 +221,6 @@ def _last_cell_is_clipped(cells: list[str]) -> bool:
     # Digits before a number's decimal mark vary in count; the rest of a fixed format does not.
     shape, *others = (re.sub(r"\d", "0", re.sub(r"^ *-?\d+", "0", c)) for c in reversed(cells))
     fixed = others[0] if len(set(others)) == 1 and is_value(before[-1]) else ""
-    return len(fixed) > 3 and fixed != shape and fixed.startswith(shape)
+    # A short run of numbers may have equally many decimals by chance.
+    is_format = len(fixed) > 12 or (len(fixed) > 3 and len(cells) > 60)
+    return is_format and fixed != shape and fixed.startswith(shape)

@@ -8,14 +8,14 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import NoReturn
 
 from data_adapters.tables import limits
-from data_adapters.tables.errors import NotRecognisedError, cut_off
+from data_adapters.tables.errors import cut_off
 from markets.errors import InputError
 
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError)
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_OFFICE_PARTS = {"[Content_Types].xml"}
+_OFFICE_PARTS = {"xl/workbook.xml", "[Content_Types].xml", "META-INF/manifest.xml"}
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,20 @@ class Document:
     data: bytes
 
 
+def _expanded(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~$book.xlsx")
+
+
+def is_folder(path: str | os.PathLike[str]) -> bool:
+    """Whether the path names a folder."""
+    return bool(os.fspath(path)) and os.path.isdir(_expanded(path))  # noqa: PTH112
+
+
 def list_files(path: str | os.PathLike[str], notes: list[str]) -> list[Path]:
     """The file itself, or every file below a folder in name order, hidden ones left out."""
-    root = Path(path).expanduser()
-    if not os.path.exists(root):  # noqa: PTH110 (Path.exists raises on an overlong name)
-        raise InputError(f"{root} does not exist. Check the path.")
+    root = _expanded(path)
+    if not os.fspath(path) or not os.path.exists(root):  # noqa: PTH110 (Path's can raise)
+        raise InputError(f"{os.fspath(path) or 'An empty path'} does not exist. Check the path.")
     if not root.is_dir():
         if not root.is_file():
             raise InputError(f"{root} is not a regular file. Save the data to a file first.")
@@ -69,7 +78,7 @@ def open_documents(file: Path) -> Iterator[Document]:
     yield from _unpack(str(file), data, limits.UnpackBudget(size), depth=0)
 
 
-def _refuse(error: OSError) -> None:
+def _refuse(error: OSError) -> NoReturn:
     raise InputError(
         f"{error.filename} cannot be opened: {error.strerror}. Check its permissions."
     ) from None
@@ -114,11 +123,9 @@ def _unzip(name: str, data: bytes, budget: limits.UnpackBudget, depth: int) -> I
         raise limits.over_limit(name, f"it holds more than {limits.MAX_FILES:,} files")
     budget.spend(name, sum(member.file_size for member in members))
     limits.check_file_size(name, max((member.file_size for member in members), default=0))
-    if _WORKBOOK_PARTS & set(archive.namelist()):
+    if _OFFICE_PARTS & set(archive.namelist()):
         yield Document(name, data)
         return
-    if _OFFICE_PARTS & set(archive.namelist()):
-        raise NotRecognisedError(f"{name} is an office document, not a workbook.")
     members = [
         member
         for member in members

@@ -12,6 +12,7 @@ _VALUE = re.compile(
     r"|.*\b(19|20)\d\d,? +\d{1,2}:\d\d.*|\d{1,2}[ -]\w{3,9}\.?[ -]\d{2,4}",  # with a month's name
     re.DOTALL,
 )
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
 _MEASURE = r"([kmg]?wh?|hz|eur|euro|usd|chf|ct|h|min|s|utc|cet|cest)"
 _UNIT = re.compile(rf"[(\[]?(-|%|[$€]|({_MEASURE}|[$€])(\s*/\s*{_MEASURE})*\*?)[)\]]?", re.I)
 _MENTIONS_UNIT = re.compile(r"\b[km]wh?\b", re.I)
@@ -32,8 +33,17 @@ def is_value(cell: str) -> bool:
     return len(cell) < 80 and _VALUE.fullmatch(cell) is not None
 
 
+def _is_data(row: Sequence[str]) -> bool:
+    """Names may be days, or hours, but a day beside a number is a row of a headless table."""
+    dated = [_DATE.match(cell) is not None for cell in row if is_value(cell)]
+    return any(dated) and not all(dated)
+
+
 def find_header(sample: Sequence[Sequence[str]]) -> Header | None:
-    """Pick the widest row of words that has data below it. None if all rows are empty."""
+    """Pick the widest row of words that has data below it. None if all rows are empty.
+
+    A table that starts with its data gets empty names.
+    """
     rows = [(n, [cell.strip() for cell in row]) for n, row in enumerate(sample)]
     rows = [(n, row) for n, row in rows if any(row)]
     if not rows:
@@ -58,8 +68,10 @@ def find_header(sample: Sequence[Sequence[str]]) -> Header | None:
     wide = [i for i in range(len(rows)) if filled[i] >= wide_enough]
     wordy = [i for i in wide if not has_value[i]]
     # Two columns may have a name for only one of them, as an unnamed index does.
-    if not wordy and not has_value[0] and not rows[0][1][0] and max(filled) == 2:
+    if not wordy and not rows[0][1][0] and filled[0] == 1 and max(filled) == 2:
         wordy = [0]
+    if not wordy and _is_data(rows[wide[0]][1]):
+        return Header([""] * max(len(row) for _, row in rows), [], "", rows[wide[0]][0])
     best = max(wordy, key=merit) if wordy else wide[0]
     best = next(i for i in range(best + 1) if rows[i][1] == rows[best][1])
     with_units = has_units_below(best)

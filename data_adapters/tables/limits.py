@@ -10,7 +10,7 @@ MAX_ARCHIVE_DEPTH = 4
 MAX_FILES = 100_000
 MAX_COLUMNS = 20_000
 MAX_SHEET_CELLS = 50_000_000
-MAX_PARQUET_CELLS = 200_000_000
+MAX_CELLS = 200_000_000
 
 
 def over_limit(name: str, excess: str) -> InputError:
@@ -33,6 +33,14 @@ class UnpackBudget:
         self.left -= size
         if self.left < 0:
             raise over_limit(name, f"it unpacks to more than {self._total >> 20:,} MB")
+
+
+def check_cells(name: str, rows: int, columns: int) -> None:
+    """Refuse a table with too many columns, or too many cells."""
+    if columns > MAX_COLUMNS:
+        raise over_limit(name, f"it has more than {MAX_COLUMNS:,} columns")
+    if rows * columns > MAX_CELLS:
+        raise over_limit(name, f"it has more than {MAX_CELLS:,} cells")
 
 
 def check_file_size(name: str, size: int) -> None:

@@ -28,8 +28,8 @@ def bare_key(name: str) -> str:
     return key(_BRACKETS.sub("", plain(name)))
 
 
-def listed(names: Iterable[object], most: int = 12) -> str:
+def listed(names: Iterable[object], most: int = 12, letters: int = 60) -> str:
     """The first few of a sequence of names, for a message."""
-    texts = [" ".join(str(name).split())[:60] for name in names]
+    texts = [" ".join(str(name).split())[:letters] for name in names]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest

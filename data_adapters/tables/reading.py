@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -14,9 +14,10 @@ import pyarrow.parquet
 from data_adapters.sources import Source, SourceLike, as_sources
 from data_adapters.tables import limits
 from data_adapters.tables.delimited import read_delimited, to_utf8
-from data_adapters.tables.documents import Document, list_files, open_documents
+from data_adapters.tables.documents import Document, is_folder, list_files, open_documents
 from data_adapters.tables.errors import NotRecognisedError, cut_off
 from data_adapters.tables.grid import Grid, column_of
+from data_adapters.tables.names import listed
 from data_adapters.tables.records import error_reply, read_json, read_xml
 from data_adapters.tables.table import Table
 from data_adapters.tables.workbooks import read_workbook
@@ -24,6 +25,7 @@ from markets.errors import InputError
 
 Result = TypeVar("Result")
 
+_SKIPS_NAMED = 25
 _DATA_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".xml", ".json", ".parquet", ".gz", ".zip"}
 _PROSE_SUFFIXES = {".md", ".rst", ".toml", ".ini", ".py", ".ipynb", ".yaml", ".yml", ".svg", ".pdf"}
 _WEB_PAGE = re.compile(rb"<(!doctype html|html|head|body)\b", re.I)
@@ -68,22 +70,36 @@ def read_each(
         return readings
     readings = []
     refusals: list[NotRecognisedError] = []
-    files = list_files(source.path, notes)
-    in_folder = Path(source.path).expanduser().is_dir()
+    found: list[str] = []
+    files = list_files(source.path, found)
+    in_folder = is_folder(source.path)
     for file in files:
-        try:
-            for document in open_documents(file):
-                among_others = in_folder or document.name != str(file)
-                readings += _read_document(document, source, among_others, reader, notes, refusals)
-        except NotRecognisedError as refusal:
-            refusals.append(refusal)
+        for document in open_documents(file):
+            among_others = in_folder or document.name != str(file)
+            readings += _read_document(document, source, among_others, reader, found, refusals)
     if not readings:
         if len(refusals) == 1:
             raise refusals[0]
         closest = max(refusals, key=lambda refusal: len(str(refusal)), default="It is empty.")
         raise NotRecognisedError(f"Nothing in {source.name} can be used here. {closest}")
-    notes += [f"Skipped: {str(refusal).split('. ')[0].rstrip('.')}." for refusal in refusals]
+    notes += _condensed(found)
+    notes += [f"Skipped: {_first_sentence(str(refusal))}." for refusal in refusals[:_SKIPS_NAMED]]
+    if len(refusals) > _SKIPS_NAMED:
+        notes.append(f"Skipped: {len(refusals) - _SKIPS_NAMED:,} more in {source.name}.")
     return readings
+
+
+def _first_sentence(message: str) -> str:
+    return re.split(r"\. (?=[A-Z][a-z]+ )", message)[0].rstrip(".")
+
+
+def _condensed(notes: list[str]) -> list[str]:
+    """A folder of daily files would repeat one note for every day."""
+    files_by_text: dict[str, list[str]] = {}
+    for note in notes:
+        name, _, text = note.partition(": ")
+        files_by_text.setdefault(text, []).append(name)
+    return [f"{listed(names, 3, 400)}: {text}" for text, names in files_by_text.items()]
 
 
 def _read_document(
@@ -142,6 +158,8 @@ def _grids(document: Document, source: Source, notes: list[str]) -> Iterator[Gri
     if data.startswith(b"PAR1"):
         yield _parquet_grid(name, data)
         return
+    if data[257:262] == b"ustar":
+        raise NotRecognisedError(f"{name} is a tar archive. Unpack it, or pack it as zip.")
     text = to_utf8(name, data, source.encoding, notes)
     head = text[:4096].lstrip()
     named_as_data = PurePath(name).suffix.lower() in _DATA_SUFFIXES
@@ -169,8 +187,7 @@ def _parquet_grid(name: str, data: bytes) -> Grid:
         about = file.metadata
         groups = (about.row_group(n) for n in range(about.num_row_groups))
         limits.check_file_size(name, sum(group.total_byte_size for group in groups))
-        if about.num_rows * about.num_columns > limits.MAX_PARQUET_CELLS:
-            raise limits.over_limit(name, f"it has more than {limits.MAX_PARQUET_CELLS:,} cells")
+        limits.check_cells(name, about.num_rows, about.num_columns)
         content = file.read(use_threads=False)
     except (pa.ArrowException, OSError):
         raise cut_off(name, "the Parquet file cannot be opened") from None
@@ -183,7 +200,7 @@ def _frame_grid(frame: Any) -> Grid:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame(frame.name or "value")
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"A {type(frame).__name__} is no source. Give a path or a data frame.")
+        raise InputError(f"{frame!r:.60} is no source. Give a path or a data frame.")
     if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.reset_index(allow_duplicates=True)
     columns = []

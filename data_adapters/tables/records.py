@@ -62,9 +62,7 @@ def read_json(name: str, data: bytes) -> Grid:
 
 
 def _checked_grid(name: str, records: list[dict[str, Any]], title: str = "") -> Grid:
-    fields = len({field for record in records for field in record})
-    if fields > limits.MAX_COLUMNS or fields * len(records) > limits.MAX_PARQUET_CELLS:
-        raise limits.over_limit(name, f"its records have {fields:,} different fields")
+    limits.check_cells(name, len(records), len({field for record in records for field in record}))
     return grid_of_records(records, title)
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -105,11 +106,14 @@ class Table:
         for name in names:
             if name in self.cells:
                 return name
-            for reduce in (key, bare_key):
-                for column in self.cells:
-                    if reduce(column) == key(name) != "":
-                        return column
+            if key(name) and key(name) in self._by_key:
+                return self._by_key[key(name)]
         return None
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        # A later entry wins: the full name over the bare one, and the first column over the last.
+        return {reduce(c): c for reduce in (bare_key, key) for c in reversed(self.cells)}
 
     def has(self, *names: str) -> bool:
         """Whether there is a column for every one of these names."""
@@ -205,6 +209,7 @@ class Table:
             unit: A regular expression for a unit that may stand beside each number.
             decimal: The layout's usual decimal mark, for a table that proves none.
         """
+        self._refuse_twin(column)
         try:
             values = parse_numbers(
                 self.cells[column], self.source.decimal, lambda: self._decimal_mark(decimal), unit
@@ -232,6 +237,7 @@ class Table:
             day_first: The layout's usual order, for a table that proves none.
             lenient: Gives NaT for a blank or unreadable cell, instead of an error.
         """
+        self._refuse_twin(column)
         cells = self.cells[column]
         try:
             stamps = parse_stamps(cells, self.source.day_first, lambda: self._date_order(day_first))
@@ -306,10 +312,27 @@ class Table:
     def _text_columns(self) -> list[pa.Array]:
         return [column for column in self.cells.values() if pa.types.is_string(column.type)]
 
+    def _refuse_twin(self, column: str) -> None:
+        if column in self._named_twice:
+            raise InputError(f"{self.name} has two columns named {column!r}. Rename one.")
+
+    @cached_property
+    def _named_twice(self) -> set[str]:
+        twins = {name: name.rpartition(" #")[0] for name in self.cells}
+        return {
+            first
+            for twin, first in twins.items()
+            if first in self.cells and not self.cells[twin].equals(self.cells[first])
+        }
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        return {m for cells in self._text_columns() for m in marks_shown(cells[:_EVIDENCE_ROWS])}
+
     def _decimal_mark(self, usual: str | None) -> str | None:
-        shown = {m for cells in self._text_columns() for m in marks_shown(cells[:_EVIDENCE_ROWS])}
+        shown = self._marks_shown
         if len(shown) == 1:
-            return shown.pop()
+            return next(iter(shown))
         if usual or self.separator != ";":
             return usual
         # Semicolons separate where the comma is the decimal mark.

@@ -16,7 +16,9 @@ TimeKind = Literal["stamp", "date", "clock"]
 _SAMPLE = 300
 _CLOCK = r"(?i)^(\d\d?[:h]\d\d|\d\d?\.\d\d\.\d\d$|\d\d? ?[ap]m$)"
 _STAMP_RANGE = "^(?P<first>.{12,}?) +(?:-|\u2013|to|bis) +(?P<last>.+)$"
-_CLOCK_RANGE = "^(?P<first>\\d\\d?:\\d\\d) *(?:-|\u2013|to|bis) *(?P<last>\\d\\d?:\\d\\d)$"
+_CLOCK_RANGE = (
+    "^(?P<first>\\d\\d?(?::\\d\\d)?) *(?:-|\u2013|to|bis) *(?P<last>\\d\\d?(?::\\d\\d)?)$"
+)
 
 
 def time_kind(table: Table, column: str) -> TimeKind | None:
@@ -52,5 +54,7 @@ def split_range(table: Table, column: str) -> tuple[Table, str, str | None]:
                     column: pc.if_else(parts.is_valid(), parts.field("first"), cells),
                     end: parts.field("last").fill_null(""),
                 }
+                for name, half in halves.items():
+                    halves[name] = pc.replace_substring_regex(half, r"^(\d\d?)$", r"\1:00")
                 return replace(table, cells=table.cells | halves), column, end
     return table, column, None

@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks, a grid a sheet."""
+"""Excel workbooks, a grid a sheet."""
 
 import io
 import re
@@ -28,7 +28,7 @@ def read_workbook(name: str, data: bytes, only_sheet: str | None) -> Iterator[Gr
     elif not any(part.encode("utf-16-le") in data for part in ("Workbook", "Book", "Encrypted")):
         if len(data) % 512:
             raise cut_off(name, "the workbook ends early")
-        raise NotRecognisedError(f"{name} is an office document, not a workbook.")
+        raise _other_document(name)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [s for s in book.sheet_names if only_sheet is None or key(s) == key(only_sheet)]
@@ -46,9 +46,15 @@ def read_workbook(name: str, data: bytes, only_sheet: str | None) -> Iterator[Gr
         raise cut_off(name, f"the workbook cannot be opened ({error})") from None
 
 
+def _other_document(name: str) -> NotRecognisedError:
+    return NotRecognisedError(f"{name} is not an xlsx or xls workbook. Save it as xlsx or csv.")
+
+
 def _check_extent(name: str, data: bytes) -> None:
     """One stray cell far out makes a small sheet fill the memory, as sheets are read dense."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise _other_document(name)
         for member in archive.infolist():
             content = read_member(name, archive, member)
             if not member.filename.startswith("xl/worksheets/"):

@@ -238,3 +238,43 @@ def test_a_folder_never_skips_a_faulty_price_file(tmp_path, content, words):
 def test_bad_options(tmp_path, options, words):
     with pytest.raises(InputError, match=words):
         read_prices([write(tmp_path, ["time,price", "2024-01-15 00:00,1"])], **options)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["2024-01-15 00:00,85", "2024-01-15 01:00,90"],
+        [",0", "2024-01-15 00:00+01:00,85", "2024-01-15 01:00+01:00,90"],
+        ["year,month,day,hour,price", "2024,1,15,0,85", "2024,1,15,1,90"],
+        ["Nr;Datum;Stunde;Preis (Rp./kWh)", "1;15.01.2024;00-01;8,5", "2;15.01.2024;01-02;9"],
+        ["UTCTime,Zone C price", "2024-01-14 23:00,85", "2024-01-15 00:00,90"],
+        ['{"unix_seconds": [1705273200, 1705276800], "price": [85, 90], "unit": "EUR / MWh"}'],
+    ],
+    ids=["no header", "pandas series", "date in parts", "row numbers", "utc prefix", "json"],
+)
+def test_tables_as_people_make_them(tmp_path, lines):
+    table = read_prices([write(tmp_path, lines)], market="swiss")
+    assert table.frame["price"].tolist() == [85, 90]
+    assert spans(table) == steady("2024-01-14 23:00", 2)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["time,price,price", "2024-01-15 00:00,1,2"], "two columns named 'price'"),
+        (["time,price", "2024-01-15 00:00,1e30"], "row 2: the price is beyond"),
+        (["time,fcr (EUR/MW/month)", "2024-01-15 00:00,1"], "priced per month"),
+        (["date,hour,price", "2024-01-15,7,1"], "neither hour 0 nor hour 24"),
+        (["date,price", "2024-01-15,1", "2024-01-16,2"], "which product"),
+    ],
+)
+def test_what_could_be_misread_is_refused(tmp_path, lines, words):
+    with pytest.raises(InputError, match=words):
+        read_prices([write(tmp_path, lines)], market="swiss")
+
+
+def test_a_note_that_many_files_share_is_given_once(tmp_path):
+    for day in range(13, 20):
+        write(tmp_path, ["time,energy", f"2024-01-{day} 00:00Z,1"], f"{day}.csv")
+    (note,) = read_prices([tmp_path]).notes
+    assert "and 4 more: a single time" in note

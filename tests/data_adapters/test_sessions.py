@@ -30,6 +30,8 @@ LOGS = {
     "minutes": ["start_utc,duration_min,energy_wh", "2024-01-15 21:00,570,12500"],
     "like names": ["Arrival,Start,End,Requested energy,Energy", f"22.0,{STAY},30,12.5"],
     "units row": ["start,stop,energy", ",,Wh", f"{STAY},12500"],
+    "thousands": ["start;end;energy_wh", f"{STAY.replace(',', ';')};12.500"],
+    "charger rating": ["start,end,Usage (min),Capacity (kW),Charge (kWh)", f"{STAY},570,7,12.5"],
     "acn": json.dumps({"_meta": {}, "_items": [ACN]}),
     "ocpi": json.dumps(OCPI),
 }

@@ -154,7 +154,7 @@ LONG = "time,value,unit\n" + "".join(f"2024-01-13 {h:02}:00,{h}.50,EUR/MWh\n" fo
     [
         LONG[:-15],
         LONG[:-4],
-        LONG.replace(",EUR/MWh", "").replace(",unit", "")[:-2],
+        ("n,value\n" + "".join(f"{n},{n}.50\n" for n in range(100)))[:-2],
         'a,b\n1,"x"\n2,"unfinis',
         gzip.compress(LONG.encode())[:-20],
         FORMS["workbook"][:-200],
