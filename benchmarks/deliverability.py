@@ -82,10 +82,14 @@ def _add_session(lp, problem, index, bid_kw, totals, site_flows):
     gain, drain = fleet.charge_efficiency, 1 / fleet.discharge_efficiency
     floor, ceiling = fleet.floor_kwh[index], fleet.ceiling_kwh[index]
     stay_hours = (departure - max(arrival, problem.edges_s[0])) / 3600
-    need = min(fleet.need_kwh[index], ceiling, fleet.stored_kwh[index] + gain * charge_kw * stay_hours)
+    need = min(
+        fleet.need_kwh[index], ceiling, fleet.stored_kwh[index] + gain * charge_kw * stay_hours
+    )
     # The level above the floor is `before` plus `known`.
     before, known = [], fleet.stored_kwh[index] - floor
-    for interval, (start, end) in enumerate(zip(problem.edges_s, problem.edges_s[1:], strict=False)):
+    for interval, (start, end) in enumerate(
+        zip(problem.edges_s, problem.edges_s[1:], strict=False)
+    ):
         present = (min(end, departure) - max(start, arrival)) / (end - start)
         if present <= 0:
             continue

@@ -55,7 +55,8 @@ def capacity_bids(plan: Plan, terms: ProductTerms, *, priced: bool) -> Bids:
     starts_s, ends_s = problem.edges_s[first], problem.edges_s[np.r_[first[1:], traded]]
 
     def by_block(values: Floats) -> Floats:
-        return np.add.reduceat(values[:traded], first) / np.diff(np.r_[first, traded])
+        means: Floats = np.add.reduceat(values[:traded], first) / np.diff(np.r_[first, traded])
+        return means
 
     quantity_mw = plan.capacity_mw[product.name][first]
     if not priced or product.capacity_pay == "premium":

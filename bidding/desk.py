@@ -16,6 +16,7 @@ from markets.arrays import Floats
 from markets.bids import ENERGY, Bids
 from markets.clearing import clear
 from markets.clock import instant_s
+from markets.errors import InputError
 from markets.rules import Auction, Product, Rules
 
 _WEEK_DAYS = 7
@@ -41,6 +42,11 @@ class Trade:
     position: Position
     notes: tuple[str, ...]
 
+    @property
+    def known_at_s(self) -> int:
+        """The gate of the last bid."""
+        return self.position.expectation.made_at_s if self.position.expectation else 0
+
 
 @dataclass(frozen=True)
 class Desk:
@@ -64,15 +70,24 @@ class Desk:
         standing = Bids.joined([given, bids])
         settled |= {product.name for product in weekly}
         open_names = [name for name in _auctions(rules) if name not in settled]
-        gate_s = min(
-            (_auctions(rules)[name].gate_s(day, rules.zone) for name in open_names),
-            default=instant_s(day, rules.zone),
-        )
+        gate_s = self.first_gate_s(day, awards)
         problem, forecast, more = self.outlook.problem(day, gate_s, position.expectation, None)
         plan = self.formulation(_committed(problem, standing, settled))
         bids = Bids.joined([bids, *(self._bids(plan, forecast, name) for name in open_names)])
         after = replace(position, expectation=_expectation(plan, gate_s))
         return Trade(bids, given, plan, plan, after, (*notes, *more, *plan.notes))
+
+    def first_gate_s(self, day: date, awards: Bids | None) -> int:
+        """When the first of the day's auctions closes, leaving out weekly and awarded ones."""
+        rules = self.outlook.rules_on(day)
+        closed = {product.name for product in rules.products if product.weekly}
+        closed |= set(() if awards is None else awards.product.tolist())
+        gates_s = [
+            a.gate_s(day, rules.zone) for n, a in _auctions(rules).items() if n not in closed
+        ]
+        if not gates_s:
+            raise InputError(f"The awards cover every auction of {day}; nothing is left to bid.")
+        return min(gates_s)
 
     def trade(self, day: date, position: Position, real: Vehicles | None) -> Trade:
         """Bid gate by gate, clear against the real prices, and plan again if an offer failed.

@@ -119,7 +119,9 @@ def _fix_capacity(
             sold_kw = solution.values[offer.sold]
             lots_kw = rounded_down(sold_kw - lacking_kw, product)
             changed |= bool((abs(lots_kw - sold_kw)[offer.open] > 2 * _NOISE_KW).any())
-            program = program.bounded(offer.sold[offer.open], lots_kw[offer.open], lots_kw[offer.open])
+            program = program.bounded(
+                offer.sold[offer.open], lots_kw[offer.open], lots_kw[offer.open]
+            )
             fixed = np.r_[offer.open, False][offer.block_of]
             program = program.bounded(offer.lacking[fixed], upper=lots_kw[offer.block_of[fixed]])
             if spare and _smallest_kw(product) <= _smallest_kw(side.problem.rules.energy):

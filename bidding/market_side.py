@@ -61,7 +61,9 @@ class MarketSide:
         return megawatts(values[self.bought]), megawatts(self.base_kw(values)), capacity_mw
 
 
-def add_market_side(builder: ProgramBuilder, problem: BidProblem, *, mean_calls_drawn: bool) -> MarketSide:
+def add_market_side(
+    builder: ProgramBuilder, problem: BidProblem, *, mean_calls_drawn: bool
+) -> MarketSide:
     """Add the energy bid and each product's offer, priced at expectation.
 
     `mean_calls_drawn` says that the formulation counts on the mean call of all the room it holds,

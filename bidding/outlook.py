@@ -114,14 +114,16 @@ class Outlook:
         elif expectation is not None:
             staying = expectation.vehicles
         else:
-            staying = self._staying_without_a_plan(known, day, start_s)
+            staying = self.staying_at_midnight(known, day)
         vehicles = staying.joined([forecast.vehicles for forecast in forecasts])
         if self.period is not None:
             vehicles = ending_at(vehicles, instant_s(self.period[1] + timedelta(1), zone))
         firm_share = np.array([forecast.firm_share for forecast in forecasts])
         return vehicles, firm_share, tuple(note for each in forecasts for note in each.notes)
 
-    def _staying_without_a_plan(self, known: Known, day: date, start_s: int) -> Vehicles:
+    def staying_at_midnight(self, known: Known, day: date) -> Vehicles:
+        """The vehicles expected to be plugged in as `day` begins, where no plan gives their state."""
+        start_s = instant_s(day, known.market.zone)
         earlier = [
             self.fleet_forecaster(known, day - timedelta(back)).vehicles
             for back in range(_LONGEST_STAY_DAYS, 0, -1)
@@ -139,7 +141,8 @@ class Outlook:
             vehicles.departure_s.max(initial=0) - edges_s[-1], self.look_ahead_hours * HOUR_S
         )
         extra = max(int(np.ceil(beyond_s / interval_s)), 0)
-        return edges_s[0] + interval_s * np.arange(len(edges_s) + extra)
+        longer_s: Ints = edges_s[0] + interval_s * np.arange(len(edges_s) + extra)
+        return longer_s
 
     def _prices(self, known: Known, rules: Rules, edges_s: Ints, traded: int) -> PriceForecast:
         on_file = self.record.prices

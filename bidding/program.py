@@ -121,7 +121,7 @@ class ProgramBuilder:
         first, self._row_count = self._row_count, self._row_count + count
         return _register(self._rows, name, first, count)
 
-    def terms(self, rows: ArrayLike, columns: ArrayLike, coefficients: ArrayLike = 1.0) -> None:
+    def terms(self, rows: ArrayLike, columns: ArrayLike, coefficients: Any = 1.0) -> None:
         """Add `coefficient * variable` to rows. Repeats add up; an index of -1 skips the entry."""
         row, column, value = (a.ravel() for a in np.broadcast_arrays(rows, columns, coefficients))
         kept = (row >= 0) & (column >= 0) & (value != 0)

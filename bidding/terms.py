@@ -86,7 +86,8 @@ def within_limits(price: Floats, auction: Auction) -> Floats:
     """The nearest price that the auction takes."""
     if auction.price_tick > 0:
         price = np.round(np.round(price / auction.price_tick) * auction.price_tick, 8)
-    return price.clip(auction.price_floor, auction.price_cap) + 0.0
+    allowed: Floats = price.clip(auction.price_floor, auction.price_cap) + 0.0
+    return allowed
 
 
 def _capacity_pay(

@@ -70,7 +70,9 @@ def shifted(sessions: Sessions, weeks: int, zone: str) -> Sessions:
     def ends(times_s: Ints) -> Ints:
         # A short stay that lands on a clock change keeps its length, which it would lose otherwise.
         stay_s, by_clock_s = times_s - sessions.arrival_s, moved(times_s)
-        return np.where(abs(by_clock_s - arrival_s - stay_s) * 4 > stay_s, arrival_s + stay_s, by_clock_s)
+        return np.where(
+            abs(by_clock_s - arrival_s - stay_s) * 4 > stay_s, arrival_s + stay_s, by_clock_s
+        )
 
     stated = sessions.stated_departure_s != UNSTATED_S
     stated_s = ends(np.where(stated, sessions.stated_departure_s, sessions.departure_s))

@@ -88,7 +88,7 @@ class TraderTables:
             rows.series(rows["discharged_mwh"] / rows.hours) if gross else None,
         )
 
-    def awards(self, source: SourceLike, meter: Meter) -> Bids:
+    def awards(self, source: SourceLike, meter: Meter | None = None) -> Bids:
         """Awards priced in `currency`. A price that names none is in its auction's currency."""
 
         def columns(table: Table) -> dict[str, Any]:
@@ -110,7 +110,8 @@ class TraderTables:
         interval_s = self._by_rules(rows, lambda rules: 60 * rules.energy.interval_minutes)
         off_grid = (rows["start_s"] % interval_s != 0) | (rows["end_s"] % interval_s != 0)
         self._refuse_misaligned(rows, off_grid, interval_s, "market")
-        self._refuse_unmetered(rows, meter, blocks=product != ENERGY)
+        if meter is not None:
+            self._refuse_unmetered(rows, meter, blocks=product != ENERGY)
         repeated = rows.frame.duplicated(["start_s", "end_s", "product", "quantity_mw", "price"])
         if repeated.any():
             self.notes.append(

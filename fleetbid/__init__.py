@@ -6,10 +6,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fleetbid.backtesting import backtest
     from fleetbid.day_ahead import bid
+    from fleetbid.files import fetch, inspect
     from fleetbid.results import Run
+    from fleetbid.retail import tariff
+    from fleetbid.run_folder import load
     from fleetbid.samples import demo, init
     from fleetbid.scenario import Scenario, load_scenario
+    from fleetbid.scheduling import schedule
     from fleetbid.settling import settle
+    from fleetbid.station_offers import flexibility
+    from fleetbid.studies import sensitivity
     from markets.errors import InputError
 
 # Loaded on first use, so that the command line starts without the numerical libraries.
@@ -20,9 +26,16 @@ _HOMES = {
     "backtest": "fleetbid.backtesting",
     "bid": "fleetbid.day_ahead",
     "demo": "fleetbid.samples",
+    "fetch": "fleetbid.files",
     "init": "fleetbid.samples",
+    "inspect": "fleetbid.files",
     "load_scenario": "fleetbid.scenario",
     "settle": "fleetbid.settling",
+    "sensitivity": "fleetbid.studies",
+    "tariff": "fleetbid.retail",
+    "flexibility": "fleetbid.station_offers",
+    "schedule": "fleetbid.scheduling",
+    "load": "fleetbid.run_folder",
 }
 
 __all__ = [
@@ -32,9 +45,16 @@ __all__ = [
     "backtest",
     "bid",
     "demo",
+    "fetch",
+    "flexibility",
     "init",
+    "inspect",
+    "load",
     "load_scenario",
+    "schedule",
+    "sensitivity",
     "settle",
+    "tariff",
 ]
 
 

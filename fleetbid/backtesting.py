@@ -65,7 +65,9 @@ def run_backtest(
         result, carry = simulation.run_day(day, carry)
         tally.add(result)
         recent = tally.days[-_MOST_FAILURES_IN_A_ROW:]
-        if len(recent) == min(_MOST_FAILURES_IN_A_ROW, len(days)) and all(d.failure for d in recent):
+        if len(recent) == min(_MOST_FAILURES_IN_A_ROW, len(days)) and all(
+            d.failure for d in recent
+        ):
             raise SolverError(f"The solver failed on every day from {recent[0].failure}.")
         if progress is not None:
             progress(len(tally.days), len(days))

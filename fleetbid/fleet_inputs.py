@@ -11,6 +11,7 @@ import pandas as pd
 from data_adapters.fleet_log import sessions_from, shifted, weeks_to_cover
 from data_adapters.sessions import read_sessions
 from data_adapters.sources import Source
+from fleetbid.fleet_sources import fleet_source
 from fleetbid.scenario import Scenario
 from fleets.log import FleetLog
 from fleets.sessions import Sessions
@@ -42,27 +43,26 @@ class FleetInputs:
     notes: tuple[str, ...]
 
 
-def load_fleet(scenario: Scenario, market: Market) -> FleetInputs:
+def load_fleet(
+    scenario: Scenario, market: Market, days: tuple[date, date] | None = None
+) -> FleetInputs:
     settings = scenario.fleet
-    if not settings.sessions:
-        raise InputError('fleet.sessions is missing; list the charging logs, as ["sessions.csv"].')
-    zone = settings.timezone or market.zone
-    table = read_sessions(settings.sessions, timezone=zone)
-    sessions = shifted(sessions_from(table.frame), settings.shift_weeks, zone)
-    if not len(sessions):
-        raise InputError("fleet.sessions holds no usable session; fleetbid inspect tells why.")
+    found = fleet_source(scenario, market, days)
+    sessions = shifted(found.sessions, settings.shift_weeks, settings.timezone or market.zone)
     log = fleet_log(sessions, scenario, market)
     log = replace(log, sessions_per_day=settings.sessions_per_day, seed=scenario.backtest.seed)
-    notes = list(table.notes)
-    if len(table.set_aside):
-        notes.append(f"{len(table.set_aside):,} impossible sessions are listed in set_aside.csv.")
+    notes = list(found.notes)
+    if len(found.set_aside):
+        notes.append(f"{len(found.set_aside):,} impossible rows are listed in set_aside.csv.")
     if settings.shift_weeks:
         notes.append(f"The log was moved by {settings.shift_weeks} weeks.")
     if settings.sessions_per_day:
         notes.append(f"The log was resampled to {settings.sessions_per_day:,g} sessions a day.")
     rated_kw = np.where(np.isnan(sessions.charge_kw), settings.charge_kw, sessions.charge_kw)
     if faster := int((log.vehicles.charge_kw > rated_kw * (1 + 1e-9)).sum()):
-        notes.append(f"{faster:,} sessions charged faster than their charge_kw, and keep that power.")
+        notes.append(
+            f"{faster:,} sessions charged faster than their charge_kw, and keep that power."
+        )
     if np.isnan(sessions.arrival_kwh).any():
         notes.append(
             f"Without battery data, a vehicle is assumed to have {settings.depth_kwh:g} kWh to "
@@ -72,11 +72,11 @@ def load_fleet(scenario: Scenario, market: Market) -> FleetInputs:
         notes.append("The rules allow no export, so vehicles only charge.")
     holidays = Holidays(settings.holidays or market.country, settings.shift_weeks)
     holidays(log.span[0])
-    return FleetInputs(log, holidays, table.set_aside, tuple(notes))
+    return FleetInputs(log, holidays, found.set_aside, tuple(notes))
 
 
-def load_bookings(source: Source, scenario: Scenario, market: Market) -> FleetLog:
-    """A file of expected sessions. It is not shifted or resampled."""
+def load_bookings(source: Source, scenario: Scenario, market: Market, log: FleetLog) -> FleetLog:
+    """A file of expected sessions, at the log's sites. It is not shifted or resampled."""
     table = read_sessions([source], timezone=scenario.fleet.timezone or market.zone)
     if len(table.set_aside):
         first = table.set_aside.iloc[0]
@@ -84,7 +84,17 @@ def load_bookings(source: Source, scenario: Scenario, market: Market) -> FleetLo
             f"{source.name}, row {first['row']}: this booking is impossible ({first['reason']}); "
             "correct or remove it."
         )
-    return fleet_log(sessions_from(table.frame), scenario, market)
+    booked = fleet_log(sessions_from(table.frame), scenario, market)
+    sites = log.vehicles.sites
+    strangers = sorted(set(booked.vehicles.sites.names) - set(sites.names))
+    if strangers and len(sites.names) > 1 and np.isfinite(sites.limit_kw).any():
+        raise InputError(
+            f"{source.name}: bookings are at site '{strangers[0]}', which the log does not have "
+            f"(it has: {', '.join(sites.names)}); correct the name, as site limits depend on it."
+        )
+    position = {name: index for index, name in enumerate(sites.names)}
+    site = np.array([position.get(name, 0) for name in booked.sessions.site.tolist()], np.int64)
+    return replace(booked, vehicles=replace(booked.vehicles, site=site, sites=sites))
 
 
 def fleet_log(sessions: Sessions, scenario: Scenario, market: Market) -> FleetLog:
@@ -116,7 +126,9 @@ def require_cover(log: FleetLog, first: date, last: date, shift_weeks: int) -> l
     begins, ends = logged_days(log)
     outside = max((begins - first).days, 0) + max((last - ends).days, 0)
     if ends >= first and begins <= last and outside <= SLACK_DAYS:
-        return [f"{outside} days of the period lie outside the log, and have no vehicles."] * (outside > 0)
+        return [f"{outside} days of the period lie outside the log, and have no vehicles."] * (
+            outside > 0
+        )
     raise uncovered(log, first, last, shift_weeks)
 
 

@@ -15,6 +15,7 @@ from bidding.virtual_battery import VirtualBattery
 from data_adapters.sources import Source
 from fleetbid.fleet_inputs import FleetInputs, load_bookings, load_fleet
 from fleetbid.market_inputs import MarketInputs, load_market, load_prices, with_weekly_folded
+from fleetbid.robust_inputs import robust_formulation
 from fleetbid.scenario import Scenario
 from fleets.dispatch import Dispatcher
 from fleets.log import FleetLog
@@ -23,7 +24,9 @@ from markets.bids import ENERGY
 from markets.errors import InputError
 from markets.prices import PriceBook
 
-_SYNTHETIC = "SYNTHETIC: the {} made up, so the figures show how fleetbid works and no real revenue."
+_SYNTHETIC = (
+    "SYNTHETIC: the {} made up, so the figures show how fleetbid works and no real revenue."
+)
 
 
 @dataclass(frozen=True)
@@ -50,10 +53,11 @@ class Parts:
     dispatcher: Dispatcher | None = None
 
 
-def load_inputs(scenario: Scenario) -> Inputs:
+def load_inputs(scenario: Scenario, days: tuple[date, date] | None = None) -> Inputs:
+    """Read the files. Generated data covers `days`, or else the back-test's period."""
     get_solver(scenario.bidding.solver)  # a missing solver is reported before any file is read
-    market = load_market(scenario)
-    fleet = load_fleet(scenario, market.market)
+    market = load_market(scenario, days)
+    fleet = load_fleet(scenario, market.market, days)
     prices, bookings = scenario.bidding.price_forecast, scenario.bidding.fleet_forecast
     book = None
     if isinstance(prices, Source):
@@ -64,13 +68,16 @@ def load_inputs(scenario: Scenario) -> Inputs:
                 f"{prices.name}: the forecast has no price for energy or a product that is "
                 f"offered (it has: {', '.join(book.series)}); check its product column."
             )
-    booked = load_bookings(bookings, scenario, market.market) if isinstance(bookings, Source) else None
+    booked = (
+        load_bookings(bookings, scenario, market.market, fleet.log)
+        if isinstance(bookings, Source)
+        else None
+    )
     return Inputs(market, fleet, book, booked)
 
 
 def synthetic_notes(scenario: Scenario) -> list[str]:
-    made_up = {"prices": scenario.market.synthetic, "sessions": scenario.fleet.synthetic}
-    names = " and ".join(name for name, flagged in made_up.items() if flagged)
+    names = " and ".join(scenario.made_up)
     return [_SYNTHETIC.format(f"{names} are")] if names else []
 
 
@@ -90,7 +97,12 @@ def desk_of(
 ) -> Desk:
     market, fleet, settings = inputs.market, inputs.fleet, scenario.bidding
     record = Record(
-        market.market, market.prices, fleet.log, market.signals, fleet.is_holiday, log_complete_until
+        market.market,
+        market.prices,
+        fleet.log,
+        market.signals,
+        fleet.is_holiday,
+        log_complete_until,
     )
     outlook = Outlook(
         record,
@@ -128,4 +140,7 @@ def _formulation(scenario: Scenario) -> Formulation:
     if settings.exact and settings.solver == "clarabel":
         raise InputError("bidding.exact needs integers, which clarabel lacks; choose highs.")
     exact = Limits(settings.time_limit_s) if settings.exact else None
-    return VirtualBattery(settings.aggregation, get_solver(settings.solver), exact)
+    solver = get_solver(settings.solver)
+    if settings.formulation == "robust":
+        return robust_formulation(scenario, None if settings.solver == "auto" else solver, exact)
+    return VirtualBattery(settings.aggregation, solver, exact)

@@ -19,6 +19,7 @@ from markets.overrides import customised
 from markets.prices import PriceBook, Series
 from markets.rules import Auction, Market
 from markets.signals import SignalSource
+from markets.synthetic import synthetic_prices
 
 # The mean of 2024. It stands in only where the scenario gives no rate, and the summary says so.
 ASSUMED_RATES = {("CHF", "EUR"): 1.05}
@@ -47,29 +48,41 @@ class MarketInputs:
         return replace(bids, price=price)
 
 
-def load_market(scenario: Scenario) -> MarketInputs:
+def load_market(scenario: Scenario, days: tuple[date, date] | None = None) -> MarketInputs:
     settings = scenario.market
     if settings.name is None:
         raise InputError("market.name is missing; set it to caiso, ercot, swiss or italy.")
-    if not settings.prices:
+    if not settings.prices and not settings.synthetic:
         raise InputError('market.prices is missing; list the price files, as ["prices.csv"].')
     market = _market(scenario)
     rates = _rates(scenario, market)
-    book, location, notes = load_prices(settings.prices, scenario, market, rates)
+    if settings.prices:
+        book, location, notes = load_prices(settings.prices, scenario, market, rates)
+    else:
+        book = synthetic_prices(market, *scenario.days_to_generate(days), scenario.backtest.seed)
+        location, notes = settings.location or market.example_location, []
     only_weekly = [name for name in market.product_names if _only_weekly(book, name)]
     last_day = max(market.changes, default=date.max)
     if forced := [p.name for p in market.rules_on(last_day).products if p.name in only_weekly]:
-        weekly = {p.name for day in market.changes for p in market.rules_on(day).products if p.weekly}
+        weekly = {
+            p.name for day in market.changes for p in market.rules_on(day).products if p.weekly
+        }
         forced = [name for name in forced if name not in weekly]
         market = _market(scenario, weekly=forced)
-        notes += [f"The files price {name} by the week, so it is bid by the week." for name in forced]
+        notes += [
+            f"The files price {name} by the week, so it is bid by the week." for name in forced
+        ]
     book = with_weekly_folded(book, market)
     if settings.missing_prices != "error":
         book, repairs = _repaired(book, market, settings.missing_prices)
         notes += repairs
     notes += [
         f"{currency} is converted at {rate:g} {market.currency}"
-        + ("." if currency in _given_rates(scenario) else ", an assumed rate; set market.exchange_rates.")
+        + (
+            "."
+            if currency in _given_rates(scenario)
+            else ", an assumed rate; set market.exchange_rates."
+        )
         for currency, rate in rates.items()
         if currency != market.currency
     ]
@@ -77,7 +90,9 @@ def load_market(scenario: Scenario) -> MarketInputs:
     if settings.signals:
         table = read_signals(settings.signals, market=market.name)
         recordings, notes = dict(table.recordings), [*notes, *table.notes]
-    signals = SignalSource(market.zone, recordings, scenario.backtest.seed, scenario.backtest.signal)
+    signals = SignalSource(
+        market.zone, recordings, scenario.backtest.seed, scenario.backtest.signal
+    )
     return MarketInputs(market, book, signals, rates, location, tuple(notes))
 
 
@@ -115,7 +130,9 @@ def with_weekly_folded(book: PriceBook, market: Market) -> PriceBook:
             continue
         plain, product = name.replace("_weekly", ""), name.split("_weekly")[0]
         days = (local(start_s, book.zone).date() for start_s in weekly.start_s.tolist())
-        applies = [any(p.name == product and p.weekly for p in market.rules_on(d).products) for d in days]
+        applies = [
+            any(p.name == product and p.weekly for p in market.rules_on(d).products) for d in days
+        ]
         chosen = weekly.take(np.array(applies, dtype=bool))
         series[plain] = chosen.filled_from(series[plain]) if plain in series else chosen
     return replace(book, series=series)
@@ -214,7 +231,9 @@ def _repaired(book: PriceBook, market: Market, how: str) -> tuple[PriceBook, lis
         gap_hours = (rows.start_s[1:] - rows.end_s[:-1]).sum() / 3600
         if gap_hours and (name == ENERGY or how == "previous-day"):
             series[name] = rows.with_gaps_from_the_day_before()
-            notes.append(f"Repaired: {gap_hours:g} h of {name} prices were taken from the day before.")
+            notes.append(
+                f"Repaired: {gap_hours:g} h of {name} prices were taken from the day before."
+            )
         elif gap_hours:
             notes.append(f"Repaired: {gap_hours:g} h without a {name} price count as no auction.")
     return replace(book, series=series), notes

@@ -40,7 +40,7 @@ def summary_of(command: str, scenario: Scenario, currency: str, **figures: Any) 
         "command": command,
         "market": scenario.market.name,
         "currency": currency,
-        "synthetic": scenario.market.synthetic or scenario.fleet.synthetic,
+        "synthetic": bool(scenario.made_up),
         **figures,
     }
 

@@ -111,7 +111,9 @@ class Simulation:
             awards=market.in_auction_currency(trade.awards, day),
             statement=statement,
             totals={
-                "uncontrolled_net": -float(intervals["uncontrolled_mwh"] @ intervals["energy_price"]),
+                "uncontrolled_net": -float(
+                    intervals["uncontrolled_mwh"] @ intervals["energy_price"]
+                ),
                 "planned_net": sum(trade.offered.cash().values()),
                 "sessions": int(leaving.sum()),
                 "charged_mwh": result.charged_kwh.sum() / 1000,
@@ -175,7 +177,9 @@ class Simulation:
             (len(problem.legs), len(regular_s) - 1),
         )
         interval = np.searchsorted(problem.edges_s, regular_s[:-1], side="right") - 1
-        called = called * (schedule.capacity_kw[:, interval] > 0) * self._callable(problem, regular_s)
+        called = (
+            called * (schedule.capacity_kw[:, interval] > 0) * self._callable(problem, regular_s)
+        )
         edges_s, called = split_steps(regular_s, called, schedule.sign)
         mileage = {
             name: np.diff(np.interp(edges_s, regular_s, np.r_[0, np.cumsum(moved)]))

@@ -37,7 +37,7 @@ class Tally:
         self._by_row = np.zeros((len(_BY_ROW), len(inputs.fleet.log.sessions)))
 
     def add(self, day: DayResult) -> None:
-        self._by_row[:, day.by_row["row"]] += [day.by_row[name] for name in _BY_ROW]
+        self._by_row[:, day.by_row["row"].astype(int)] += [day.by_row[name] for name in _BY_ROW]
         self.days.append(replace(day, by_row={}))
 
     def run(self, notes: Sequence[str] = ()) -> Run:
@@ -75,7 +75,6 @@ class Tally:
             shares=shares.cash(),
             notes=[*self._notes(statement, bids), *notes],
         )
-        capacity = statement.capacity
         tables = {
             "statement": statement.frame(zone),
             "bids": bids_frame(bids, zone),
@@ -83,17 +82,7 @@ class Tally:
             "days": days,
             "intervals": self._table([day.intervals for day in self.days]),
             "steps": self._table([day.steps for day in self.days]),
-            "capacity": self._table(
-                [
-                    {
-                        "start": capacity.start_s,
-                        "end": capacity.end_s,
-                        "product": capacity.product,
-                        "sold_mw": capacity.sold_mw,
-                        "missing_mw": capacity.missing_mw,
-                    }
-                ]
-            ),
+            "capacity": statement.capacity.frame(zone),
             "unmet": self._unmet(),
             "shares": shares.frame(),
             "set_aside": self.inputs.fleet.set_aside,

@@ -71,6 +71,12 @@ class FleetLog:
                 parts.append(found.take((found.departure_s > start_s) & (found.arrival_s < end_s)))
         return self.vehicles.take(slice(0)).joined(parts)
 
+    def until(self, time_s: int) -> "FleetLog":
+        """The log as it stood at an instant."""
+        rows = slice(np.searchsorted(self.vehicles.arrival_s, time_s, side="right"))
+        sessions, vehicles = self.sessions.take(rows), self.vehicles.take(rows)
+        return replace(self, sessions=sessions, vehicles=vehicles, _drawn={}, _plugged_in={})
+
     def on(self, day: date) -> Vehicles:
         """The vehicles that are plugged in at some time of a local day."""
         return self.present(self.midnight_s(day), self.midnight_s(day + timedelta(1)))

@@ -14,12 +14,14 @@ def on_arrival_kwh(vehicles: Vehicles, times_s: Ints) -> Floats:
     hours = (until_s - vehicles.arrival_s[:, None]).clip(0) / HOUR_S
     wanted_kwh = np.minimum(vehicles.need_kwh, vehicles.ceiling_kwh)
     rate_kw = vehicles.charge_efficiency * vehicles.charge_kw
-    return np.minimum(rate_kw[:, None] * hours, wanted_kwh[:, None])
+    stored_kwh: Floats = np.minimum(rate_kw[:, None] * hours, wanted_kwh[:, None])
+    return stored_kwh
 
 
 def uncontrolled_kwh(vehicles: Vehicles, edges_s: Ints) -> Floats:
     """The fleet's metered energy in each interval when all charge on arrival, limits of sites aside."""
-    return np.diff(on_arrival_kwh(vehicles, edges_s).sum(axis=0)) / vehicles.charge_efficiency
+    metered_kwh: Floats = np.diff(on_arrival_kwh(vehicles, edges_s).sum(axis=0)) / vehicles.charge_efficiency
+    return metered_kwh
 
 
 def charged_evenly(vehicles: Vehicles, since_s: int, now_s: int) -> Vehicles:

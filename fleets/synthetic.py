@@ -60,7 +60,8 @@ def synthetic_sessions(
                 session_id=[f"synthetic-{name}-{day:%Y%m%d}" for name in names],
                 vehicle_id=names,
                 site=kind,
-                charge_kw=habits.charge_kw,
+                # Cars take the scenario's charger; a depot has its own.
+                charge_kw=habits.charge_kw if kind == "depot" else np.nan,
             )
         )
     sessions = parts[0].joined(parts[1:])

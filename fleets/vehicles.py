@@ -70,7 +70,8 @@ class Vehicles(Rows):
         """The need, cut to what the battery holds and the charger can add from `now_s` on."""
         hours = (self.departure_s - np.maximum(self.arrival_s, now_s)).clip(0) / HOUR_S
         most_kwh = self.stored_kwh + self.charge_efficiency * self.charge_kw * hours
-        return np.minimum(np.minimum(self.need_kwh, self.ceiling_kwh), most_kwh)
+        need_kwh: Floats = np.minimum(np.minimum(self.need_kwh, self.ceiling_kwh), most_kwh)
+        return need_kwh
 
     def scaled(self, factor: float | Floats) -> "Vehicles":
         """Each vehicle standing for `factor` of its kind."""

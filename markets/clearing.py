@@ -25,7 +25,9 @@ def clear(bids: Bids, rules: Rules, prices: PriceBook) -> Bids:
         rows = bids.product == name
         steps = bids.take(rows)
         if name == ENERGY:
-            accepted[rows] = _in_merit(steps, _price_of(steps, ENERGY, prices), steps.quantity_mw > 0)
+            accepted[rows] = _in_merit(
+                steps, _price_of(steps, ENERGY, prices), steps.quantity_mw > 0
+            )
             continue
         product = rules.product(name)
         if product.capacity_pay == "premium":

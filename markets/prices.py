@@ -88,7 +88,7 @@ class PriceBook:
     zone: str
     currency: str
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._filled
 
     @cached_property

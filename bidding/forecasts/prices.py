@@ -113,7 +113,7 @@ class GivenPrices:
             if self.source and not name.endswith("_activation"):
                 self._refuse_gaps(name, edges_s[: traded + 1], prices[:traded])
             if not name.endswith("_activation"):
-                for interval in traded + np.flatnonzero(np.isnan(prices[traded:])):
+                for interval in (traded + np.flatnonzero(np.isnan(prices[traded:]))).tolist():
                     prices[interval] = prices[max(interval - per_day, 0)]
             expected[name] = prices
         return PriceForecast(expected)

@@ -1,5 +1,7 @@
 """Gurobi, through the optional `gurobipy`."""
 
+from typing import Any
+
 import gurobipy
 import numpy as np
 from scipy import sparse
@@ -22,9 +24,10 @@ def _solve(program: Program, start: Solution | None, limits: Limits) -> Solution
     options = {"OutputFlag": 0, "MIPGap": limits.gap, "TimeLimit": min(limits.time_s, 1e100)}
     with gurobipy.Env(params=options) as env, gurobipy.Model(env=env) as model:
         kinds = np.where(program.integer, _GRB.INTEGER, _GRB.CONTINUOUS)
-        x = model.addMVar(len(program.cost), lb=program.lower, ub=program.upper, vtype=kinds)
+        x: Any = model.addMVar(len(program.cost), lb=program.lower, ub=program.upper, vtype=kinds)
         curvature = sparse.csr_matrix(sparse.diags_array(program.curvature / 2))
-        model.setMObjective(curvature if program.curvature.any() else None, program.cost, 0.0)
+        curvature.eliminate_zeros()
+        model.setMObjective(curvature, program.cost, 0.0)
         equal = program.row_lower == program.row_upper
         for rows, sense, limit in (
             (equal, "=", program.row_upper),

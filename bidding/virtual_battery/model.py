@@ -185,7 +185,7 @@ class _Rows:
 
     def _has(self, sign: int, part: str) -> Bools:
         columns = [getattr(leg, part) for leg in self.legs if leg.sign == sign]
-        found: Bools = (np.reshape(columns, (-1, len(self.cells))) >= 0).any(axis=0)
+        found: Bools = np.sum([column >= 0 for column in columns], axis=0) + np.zeros(len(self.cells)) > 0
         return found
 
     def energy_balance(self) -> None:

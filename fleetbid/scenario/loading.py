@@ -45,7 +45,9 @@ def parse_setting(text: str) -> tuple[str, Any]:
     """`section.key=value` as its key and value."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"--set {text}: write it as section.key=value, as in wear.cost_per_mwh=60.")
+        raise InputError(
+            f"--set {text}: write it as section.key=value, as in wear.cost_per_mwh=60."
+        )
     return key.strip(), parse_value(value)
 
 
@@ -120,7 +122,9 @@ def _explained(error: ValidationError) -> str:
     parts = [str(part) for part in first["loc"] if "[" not in str(part) and "-" not in str(part)]
     key = ".".join(part for part in parts if part != "float") or "the scenario"
     if first["type"] == "value_error":
-        return f"{key} {first['ctx']['error']}".rstrip(".?") + ("?" if first["msg"][-1] == "?" else ".")
+        return f"{key} {first['ctx']['error']}".rstrip(".?") + (
+            "?" if first["msg"][-1] == "?" else "."
+        )
     if first["type"] == "model_type":
         return f"{key} must be a section, headed [{key}]."
     wanted = first["msg"].replace("Input should", "it must").split(", unable")[0]

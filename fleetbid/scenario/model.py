@@ -1,8 +1,14 @@
 """The scenario as a whole."""
 
+from datetime import date, timedelta
 from typing import Any
 
+from fleetbid.scenario.buses import BusesSection
+from fleetbid.scenario.car_sharing import CarSharingSection
 from fleetbid.scenario.fields import Section
+from fleetbid.scenario.flexibility import FlexibilitySection
+from fleetbid.scenario.itineraries import ItinerariesSection
+from fleetbid.scenario.robust import RobustSection
 from fleetbid.scenario.sections import (
     BacktestSection,
     BiddingSection,
@@ -11,6 +17,11 @@ from fleetbid.scenario.sections import (
     SharesSection,
     WearSection,
 )
+from fleetbid.scenario.stations import StationsSection
+from fleetbid.scenario.tariff import TariffSection
+from markets.errors import InputError
+
+_HISTORY_DAYS, _LOOK_AHEAD_DAYS = 35, 8
 
 
 class Scenario(Section):
@@ -20,8 +31,31 @@ class Scenario(Section):
     fleet: FleetSection = FleetSection()
     wear: WearSection = WearSection()
     bidding: BiddingSection = BiddingSection()
+    robust: RobustSection = RobustSection()
     backtest: BacktestSection = BacktestSection()
     shares: SharesSection = SharesSection()
+    itineraries: ItinerariesSection = ItinerariesSection()
+    tariff: TariffSection = TariffSection()
+    stations: StationsSection = StationsSection()
+    flexibility: FlexibilitySection = FlexibilitySection()
+    car_sharing: CarSharingSection = CarSharingSection()
+    buses: BusesSection = BusesSection()
+
+    @property
+    def made_up(self) -> list[str]:
+        """Which of the prices and the sessions are synthetic."""
+        flags = {
+            "prices": self.market.synthetic,
+            "sessions": self.fleet.synthetic or self.fleet.generate,
+        }
+        return [name for name, flagged in flags.items() if flagged]
+
+    def days_to_generate(self, wanted: tuple[date, date] | None = None) -> tuple[date, date]:
+        """The days that generated data covers: the back-test's or `wanted`, with weeks of history."""
+        start, end = wanted or (self.backtest.start, self.backtest.end)
+        if start is None or end is None:
+            raise InputError("Generated data needs a period; set backtest.start and backtest.end.")
+        return start - timedelta(_HISTORY_DAYS), end + timedelta(_LOOK_AHEAD_DAYS)
 
     def stored(self) -> dict[str, Any]:
         """Every setting that has a value, as TOML can hold it."""

@@ -22,150 +22,185 @@ from fleetbid.scenario.fields import (
 
 class MarketSection(Section):
     name: Annotated[Literal["caiso", "ercot", "swiss", "italy"], Word] | None = Field(
-        None, description="`caiso`, `ercot`, `swiss` or `italy`"
+        default=None, description="`caiso`, `ercot`, `swiss` or `italy`"
     )
     location: str | None = Field(
-        None, description="Node or zone; needed when the price files hold several"
+        default=None, description="Node or zone; needed when the price files hold several"
     )
     products: Annotated[tuple[str, ...], Words] | None = Field(
-        None, description="Capacity products to offer; `[]` is energy only. Default: all"
+        default=None, description="Capacity products to offer; `[]` is energy only. Default: all"
     )
-    route: str | None = Field(None, description="A way into the market that narrows the products")
-    prices: Sources = Field((), description="Price files or folders, real time included")
-    signals: Sources = Field((), description="Recordings of the operator's calls")
+    route: str | None = Field(
+        default=None, description="A way into the market that narrows the products"
+    )
+    prices: Sources = Field(default=(), description="Price files or folders, real time included")
+    signals: Sources = Field(default=(), description="Recordings of the operator's calls")
     missing_prices: Annotated[Literal["error", "previous-day", "no-auction"], Word] = Field(
-        "error",
+        default="error",
         description="`previous-day` fills a gap from the day before; `no-auction` does so for "
         "energy, and sells no capacity in its gaps",
     )
     exchange_rates: dict[str, Positive] = Field(
-        {}, description="Market currency per unit of another, as `{CHF = 1.05}`"
+        default={}, description="Market currency per unit of another, as `{CHF = 1.05}`"
     )
-    deployed: dict[str, Share] = Field({}, description="By product: mean share that is called")
+    deployed: dict[str, Share] = Field(
+        default={}, description="By product: mean share that is called"
+    )
     hold_hours: dict[str, NotNegative] = Field(
-        {}, description="By product: how long a full call must be held"
+        default={}, description="By product: how long a full call must be held"
     )
     rules: dict[str, dict[str, Any]] = Field(
-        {}, description="By product or `energy`: any figure on the market's page"
+        default={}, description="By product or `energy`: any figure on the market's page"
     )
-    participant: str = Field("", description="Your code at the operator, for bid files")
-    resource: str = Field("", description="The fleet's resource name, for bid files")
-    synthetic: bool = Field(False, description="Labels the prices as made up in every output")
+    participant: str = Field(default="", description="Your code at the operator, for bid files")
+    resource: str = Field(default="", description="The fleet's resource name, for bid files")
+    synthetic: bool = Field(
+        default=False, description="Labels the prices as made up; without `prices`, generates them"
+    )
 
 
 class FleetSection(Section):
-    sessions: Sources = Field((), description="Charging logs, as files or folders")
+    sessions: Sources = Field(default=(), description="Charging logs, as files or folders")
+    itineraries: Sources = Field(
+        default=(), description="In place of a log, travel diaries; see `[itineraries]`"
+    )
+    bookings: Sources = Field(
+        default=(), description="In place of a log, round-trip bookings; see `[stations]`"
+    )
+    generate: dict[Literal["home", "workplace", "depot"], Annotated[int, Field(gt=0)]] = Field(
+        default={}, description="In place of a log, made-up vehicles: `{home = 100, depot = 20}`"
+    )
     timezone: Zone | None = Field(
-        None, description="Of times without an offset. Default: the market's"
+        default=None, description="Of times without an offset. Default: the market's"
     )
     shift_weeks: int = Field(
-        0, ge=-5000, le=120_000, description="Moves the log, keeping weekday and clock time"
+        default=0, ge=-5000, le=120_000, description="Moves the log, keeping weekday and clock time"
     )
     sessions_per_day: Annotated[float, Field(gt=0, le=1e7)] | None = Field(
-        None, description="Resamples the log to this mean size"
+        default=None, description="Resamples the log to this mean size"
     )
     holidays: str | None = Field(
-        None,
+        default=None,
         description="The drivers' public holidays, as `US`, `CH-ZH` or `none`. "
         "Default: the market's country",
     )
-    charge_kw: Positive = Field(7.0, description="Where the log gives none")
+    charge_kw: Positive = Field(default=7.0, description="Where the log gives none")
     discharge_kw: NotNegative = Field(
-        7.0, description="Where the log gives none; 0 is charge only"
+        default=7.0, description="Where the log gives none; 0 is charge only"
     )
-    efficiency: Efficiency = Field(0.93, description="Each way")
+    efficiency: Efficiency = Field(default=0.93, description="Each way")
     discharge_efficiency: Efficiency | None = Field(
-        None, description="Where it differs from `efficiency`"
+        default=None, description="Where it differs from `efficiency`"
     )
     depth_kwh: NotNegative = Field(
-        10.0, description="Without battery data: how far energy may fall below its arrival level"
+        default=10.0,
+        description="Without battery data: how far energy may fall below its arrival level",
     )
     headroom_kwh: NotNegative = Field(
-        5.0, description="Without battery data: how far energy may rise above the need"
+        default=5.0, description="Without battery data: how far energy may rise above the need"
     )
-    min_soc: Share = Field(0.0, description="With battery data: the share that is never sold")
+    min_soc: Share = Field(
+        default=0.0, description="With battery data: the share that is never sold"
+    )
     site_limit_kw: Limit | dict[str, Limit] | None = Field(
-        None, description="Each site's connection, both ways: one number, or a table by site"
+        default=None,
+        description="Each site's connection, both ways: one number, or a table by site",
     )
-    synthetic: bool = Field(False, description="Labels the sessions as made up in every output")
+    synthetic: bool = Field(
+        default=False, description="Labels the sessions as made up in every output"
+    )
 
 
 class WearSection(Section):
     model: Annotated[str, Word] = Field(
-        "throughput", description="`throughput`, `cycle-life` or `rainflow`"
+        default="throughput", description="`throughput`, `cycle-life` or `rainflow`"
     )
     cost_per_mwh: NotNegative | None = Field(
-        None,
+        default=None,
         description="Per MWh discharged, at the grid side. Default: from `pack_cost_per_kwh`, "
         "else 40",
     )
-    pack_cost_per_kwh: NotNegative | None = Field(None, description="Price of a new pack")
-    cycle_life: Positive | None = Field(None, description="Full cycles that a pack lasts")
+    pack_cost_per_kwh: NotNegative | None = Field(default=None, description="Price of a new pack")
+    cycle_life: Positive | None = Field(default=None, description="Full cycles that a pack lasts")
     depth_exponent: Positive | None = Field(
-        None, description="How much faster deep cycles wear than shallow ones"
+        default=None, description="How much faster deep cycles wear than shallow ones"
     )
-    capacity_kwh: Positive | None = Field(None, description="Pack size where the log gives none")
+    capacity_kwh: Positive | None = Field(
+        default=None, description="Pack size where the log gives none"
+    )
     arrival_soc: Share | None = Field(
-        None, description="State of charge at arrival where the log gives none"
+        default=None, description="State of charge at arrival where the log gives none"
     )
     typical_soc: tuple[Share, Share] | None = Field(
-        None, description="The range over which a curve is linearised for bids"
+        default=None, description="The range over which a curve is linearised for bids"
     )
 
 
 class BiddingSection(Section):
     formulation: Annotated[Literal["virtual-battery", "robust"], Word] = Field(
-        "virtual-battery", description="`virtual-battery` or `robust`"
+        default="virtual-battery", description="`virtual-battery` or `robust`"
     )
     aggregation: Annotated[Literal["pools", "single", "sessions"], Word] = Field(
-        "pools", description="`pools`, `sessions` (exact) or `single` (overstates)"
+        default="pools", description="`pools`, `sessions` (exact) or `single` (overstates)"
     )
     signal: Annotated[Literal["discrete", "uniform", "empirical"], Word] = Field(
-        "discrete", description="Robust only: `discrete`, `uniform` or `empirical`"
+        default="discrete", description="Robust only: `discrete`, `uniform` or `empirical`"
     )
-    price_forecast: Forecast = Field("history", description="`history`, `perfect` or a price file")
+    price_forecast: Forecast = Field(
+        default="history", description="`history`, `perfect` or a price file"
+    )
     fleet_forecast: Forecast = Field(
-        "history", description="`history`, `perfect` or a file of bookings"
+        default="history", description="`history`, `perfect` or a file of bookings"
     )
     confidence: float = Field(
-        0.99, ge=0.5, lt=1, description="Share of intervals on which capacity sold should be there"
+        default=0.99,
+        ge=0.5,
+        lt=1,
+        description="Share of intervals on which capacity sold should be there",
     )
-    curves: bool = Field(True, description="`false` bids quantities at any price")
-    lot_sizes: bool = Field(True, description="Keeps to the market's minimum size and step")
+    curves: bool = Field(default=True, description="`false` bids quantities at any price")
+    lot_sizes: bool = Field(default=True, description="Keeps to the market's minimum size and step")
     risk_weight: Share = Field(
-        0.0, description="Weight of the worst price scenarios (CVaR); 0 is risk neutral"
+        default=0.0, description="Weight of the worst price scenarios (CVaR); 0 is risk neutral"
     )
     risk_tail_share: Annotated[float, Field(gt=0, le=1)] = Field(
-        0.1, description="The share of scenarios that count as the worst"
+        default=0.1, description="The share of scenarios that count as the worst"
     )
     look_ahead_hours: float = Field(
-        24.0, ge=0, le=168, description="How far past midnight vehicles are planned"
+        default=24.0, ge=0, le=168, description="How far past midnight vehicles are planned"
     )
     solver: Annotated[str, Word] = Field(
-        "auto", description="`auto`, `highs`, `clarabel`, `gurobi` or `pyomo:NAME`"
+        default="auto", description="`auto`, `highs`, `clarabel`, `gurobi` or `pyomo:NAME`"
     )
-    exact: bool = Field(False, description="Solves the full mixed-integer program; much slower")
-    time_limit_s: Positive = Field(60.0, description="For each search with `exact`")
+    exact: bool = Field(
+        default=False, description="Solves the full mixed-integer program; much slower"
+    )
+    time_limit_s: Positive = Field(default=60.0, description="For each search with `exact`")
 
 
 class BacktestSection(Section):
-    start: Day | None = Field(None, description="Default: the first day with prices and sessions")
-    end: Day | None = Field(None, description="Included. Default: the last such day")
-    dispatch: Annotated[Literal["predictive", "least-laxity", "earliest-deadline"], Word] = Field(
-        "predictive", description="`predictive`, `least-laxity` or `earliest-deadline`"
+    start: Day | None = Field(
+        default=None, description="Default: the first day with prices and sessions"
     )
-    step_seconds: int = Field(300, gt=0, description="Of dispatch; must divide 900")
+    end: Day | None = Field(default=None, description="Included. Default: the last such day")
+    dispatch: Annotated[Literal["predictive", "least-laxity", "earliest-deadline"], Word] = Field(
+        default="predictive", description="`predictive`, `least-laxity` or `earliest-deadline`"
+    )
+    step_seconds: int = Field(default=300, gt=0, description="Of dispatch; must divide 900")
     signal: Annotated[Literal["auto", "mean"], Word] = Field(
-        "auto", description="`auto` replays or generates calls; `mean` calls exactly the mean share"
+        default="auto",
+        description="`auto` replays or generates calls; `mean` calls exactly the mean share",
     )
     departure_noise_hours: NotNegative = Field(
-        0.0, description="Standard deviation of the error in the departures that dispatch is told"
+        default=0.0,
+        description="Standard deviation of the error in the departures that dispatch is told",
     )
-    need_noise_share: NotNegative = Field(0.0, description="The same for needs, as a share")
+    need_noise_share: NotNegative = Field(default=0.0, description="The same for needs, as a share")
     compare_foresight: bool = Field(
-        False, description="Also runs with perfect foresight, and reports the share captured"
+        default=False,
+        description="Also runs with perfect foresight, and reports the share captured",
     )
-    seed: int = Field(0, ge=0, description="Of resampling, generated calls and noise")
+    seed: int = Field(default=0, ge=0, description="Of resampling, generated calls and noise")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -178,9 +213,13 @@ class BacktestSection(Section):
 
 class SharesSection(Section):
     driver_tariff_per_kwh: float | dict[str, float] = Field(
-        0.0, description="What drivers pay for charging: one number, or a table by site"
+        default=0.0, description="What drivers pay for charging: one number, or a table by site"
     )
-    discharge_credit_per_kwh: float = Field(0.0, description="What drivers get per kWh discharged")
-    driver_share: Share = Field(0.0, description="Drivers' share of the value")
-    site_share: Share = Field(0.0, description="Sites' share of the value")
-    wear_compensation: NotNegative = Field(1.0, description="Share of their wear paid to drivers")
+    discharge_credit_per_kwh: float = Field(
+        default=0.0, description="What drivers get per kWh discharged"
+    )
+    driver_share: Share = Field(default=0.0, description="Drivers' share of the value")
+    site_share: Share = Field(default=0.0, description="Sites' share of the value")
+    wear_compensation: NotNegative = Field(
+        default=1.0, description="Share of their wear paid to drivers"
+    )

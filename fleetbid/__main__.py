@@ -1,0 +1,6 @@
+"""`python -m fleetbid`."""
+
+from fleetbid.cli import main
+
+if __name__ == "__main__":
+    main()

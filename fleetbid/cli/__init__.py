@@ -1,0 +1,39 @@
+"""The command line. Commands import what they need when they run, so that help appears at once."""
+
+import os
+import sys
+
+import typer
+
+from fleetbid.cli import data, retail, scheduling, stations, studies, trading
+
+app = typer.Typer(
+    help="Day-ahead bids and settled back-tests for electric-vehicle aggregators.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    trading.demo,
+    data.init,
+    data.inspect,
+    data.fetch,
+    trading.bid,
+    trading.backtest,
+    trading.settle,
+    studies.sensitivity,
+    retail.tariff,
+    stations.flexibility,
+    scheduling.schedule,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    # Our arrays are too small to gain from threads, which only fight with parallel cases.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    app()

@@ -1,0 +1,67 @@
+"""Progress bars and closing tables. Users' text is never read as markup."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.box import SIMPLE_HEAD
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+from rich.text import Text
+
+_NOTES_SHOWN = 12
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A callback of (done, total) that draws a bar, where there is a terminal to draw on."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The first column is text; the others are figures."""
+    table = Table(box=SIMPLE_HEAD, show_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell) for cell in row))
+    console = Console()
+    console.print(Text(f"\n{title}", style="bold"), soft_wrap=True)
+    console.print(table)
+
+
+def show_notes(notes: Sequence[str], out: Path | None = None) -> None:
+    shown = notes if out is None else notes[:_NOTES_SHOWN]
+    lines = [f"- {note}" for note in shown]
+    if len(shown) < len(notes):
+        lines.append(f"- {len(notes) - len(shown)} more notes are in summary.json.")
+    if out is not None:
+        report = out / "report.html"
+        lines.append(f"\nResults are in {out}" + (f"; open {report}" if report.exists() else ""))
+    Console().print(Text("\n".join(["", *lines])), soft_wrap=True)
+
+
+def titled(summary: Mapping[str, Any], what: str) -> str:
+    place = " ".join(filter(None, [str(summary["market"] or "").upper(), summary.get("location")]))
+    return f"{what}, {place}" + (" (SYNTHETIC DATA)" if summary["synthetic"] else "")
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.2f}"
+
+
+def cash_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    rows = [(f"  {line}", money(amount)) for line, amount in summary["cash"].items()]
+    rows.append(("Net", money(summary["net"])))
+    if "value" in summary:
+        rows.append(("Net if charged on arrival", money(summary["uncontrolled_net"])))
+        rows.append(("Value", money(summary["value"])))
+    return rows

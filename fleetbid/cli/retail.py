@@ -1,0 +1,5 @@
+"""The tariff command."""
+
+
+def tariff() -> None:
+    raise NotImplementedError

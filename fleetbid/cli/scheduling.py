@@ -1,0 +1,5 @@
+"""The schedule command."""
+
+
+def schedule() -> None:
+    raise NotImplementedError

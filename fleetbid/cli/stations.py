@@ -1,0 +1,5 @@
+"""The flexibility command."""
+
+
+def flexibility() -> None:
+    raise NotImplementedError

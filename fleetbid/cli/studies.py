@@ -1,0 +1,5 @@
+"""The sensitivity command."""
+
+
+def sensitivity() -> None:
+    raise NotImplementedError

@@ -1,0 +1,39 @@
+"""Look into files, and download prices."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from data_adapters.fetch import fetch_prices
+from data_adapters.inspection import inspect_files
+from data_adapters.prices import read_prices
+from data_adapters.sources import SourceLike
+from fleetbid.results import PathLike
+
+
+def inspect(
+    files: SourceLike | Iterable[SourceLike],
+    *,
+    market: str | None = None,
+    timezone: str | None = None,
+) -> pd.DataFrame:
+    """One row for each price series, session log or signal that the files hold."""
+    rows: list[dict[str, Any]] = []
+    for entry in inspect_files(files, market=market, timezone=timezone)["files"]:
+        head = {key: entry[key] for key in ("path", "layout", "error", "notes") if key in entry}
+        parts = [*entry.get("series", ()), *entry.get("signals", ())]
+        parts += [entry["sessions"]] if "sessions" in entry else []
+        rows += [head | part for part in parts or [{}]]
+    return pd.DataFrame(rows)
+
+
+def fetch(
+    market: str, start: date | str, end: date | str, out: PathLike, *, location: str | None = None
+) -> pd.DataFrame:
+    """Download prices into the folder `out`, and return them; `attrs["notes"]` has the notes."""
+    download = fetch_prices(market, start, end, out, location=location)
+    prices = read_prices(download.files).frame
+    prices.attrs["notes"] = download.notes
+    return prices

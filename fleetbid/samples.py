@@ -1,0 +1,86 @@
+"""Scenarios that run without any download: the demonstration, and a folder to start from."""
+
+from datetime import date
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import pandas as pd
+
+from data_adapters.csv_output import write_csv
+from data_adapters.fleet_log import local_times, sessions_frame
+from fleetbid.backtesting import Progress, backtest
+from fleetbid.inputs import load_inputs
+from fleetbid.results import PathLike, Run
+from fleetbid.scenario import load_scenario
+from markets.catalogue import get_market
+from markets.errors import InputError
+from markets.prices import PriceBook
+
+_FIRST_DAY, _LAST_DAY = date(2024, 6, 3), date(2024, 6, 9)
+_VEHICLES = {"home": 160, "workplace": 120, "depot": 20}
+_SCALE = {"swiss": 3, "italy": 3}  # their reserves are sold in whole MW
+_PRODUCTS = {
+    "caiso": ["reg_up", "reg_down", "spin"],
+    "ercot": ["reg_up", "reg_down", "rrs"],
+    "swiss": ["fcr"],
+    "italy": ["msd_up", "uvam_evening"],
+}
+
+
+def demo(
+    out: PathLike | None = None, *, force: bool = False, progress: Progress | None = None
+) -> Run:
+    """Back-test a week of stacked ERCOT bids on made-up prices and a made-up fleet."""
+    return backtest(_generated("ercot"), out, force=force, progress=progress)
+
+
+def init(folder: PathLike, market: str) -> Path:
+    """Write a commented scenario and made-up sample files that it runs on; return the scenario."""
+    chosen = get_market(market)
+    paths = {name: Path(folder) / name for name in ("scenario.toml", "prices.csv", "sessions.csv")}
+    for path in paths.values():
+        if path.exists():
+            raise InputError(f"{path} exists already, and would be lost; choose another folder.")
+    inputs = load_inputs(load_scenario(_generated(chosen.name)))
+    text = Template((files("fleetbid") / "starter.toml").read_text("utf-8")).substitute(
+        market=chosen.name,
+        title=chosen.title,
+        location=chosen.example_location,
+        products=str(_PRODUCTS[chosen.name]).replace("'", '"'),
+        all_products=", ".join(chosen.product_names),
+        zone=chosen.zone,
+        currency=chosen.currency,
+        start=_FIRST_DAY,
+        end=_LAST_DAY,
+    )
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    write_csv(_price_frame(inputs.market.prices, chosen.example_location), paths["prices.csv"])
+    write_csv(sessions_frame(inputs.fleet.log.sessions, chosen.zone), paths["sessions.csv"])
+    paths["scenario.toml"].write_text(text, "utf-8")
+    return paths["scenario.toml"]
+
+
+def _generated(market: str) -> dict[str, dict[str, object]]:
+    return {
+        "market": {"name": market, "products": _PRODUCTS[market], "synthetic": True},
+        "fleet": {"generate": {kind: _SCALE.get(market, 1) * n for kind, n in _VEHICLES.items()}},
+        "backtest": {"start": _FIRST_DAY, "end": _LAST_DAY},
+    }
+
+
+def _price_frame(book: PriceBook, location: str) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame(
+            {
+                "start": local_times(series.start_s, book.zone),
+                "end": local_times(series.end_s, book.zone),
+                "product": name,
+                "price": series.value,
+                "location": location,
+                "currency": book.currency,
+            }
+        )
+        for name, series in book.series.items()
+    ]
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,7 @@
+"""A bus depot."""
+
+from fleetbid.scenario.fields import Section
+
+
+class BusesSection(Section):
+    pass

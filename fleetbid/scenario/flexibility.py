@@ -1,0 +1,7 @@
+"""What the flexibility study asks."""
+
+from fleetbid.scenario.fields import Section
+
+
+class FlexibilitySection(Section):
+    pass

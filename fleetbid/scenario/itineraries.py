@@ -1,0 +1,7 @@
+"""How travel diaries become sessions."""
+
+from fleetbid.scenario.fields import Section
+
+
+class ItinerariesSection(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The settings that only the robust formulation reads."""
+
+from fleetbid.scenario.fields import Section
+
+
+class RobustSection(Section):
+    pass

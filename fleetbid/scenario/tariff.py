@@ -1,0 +1,7 @@
+"""The retail tariff."""
+
+from fleetbid.scenario.fields import Section
+
+
+class TariffSection(Section):
+    pass
