@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from data_adapters.csv_output import write_csv
+from fleetbid.report import render
 from fleetbid.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -57,4 +58,6 @@ def save(run: Run, out: PathLike | None, *, force: bool = False) -> Run:
     for name, content in run.files.items():
         (folder / name).write_bytes(content)
     (folder / "summary.json").write_text(json.dumps(run.summary, indent=2) + "\n", "utf-8")
+    if (report := render(run)) is not None:
+        (folder / "report.html").write_text(report, "utf-8")
     return run

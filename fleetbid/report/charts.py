@@ -1,0 +1,197 @@
+"""Charts in the house style. Every axis needs a title, which gives its unit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta, timezone, tzinfo
+from html import escape
+from math import isfinite
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fleetbid.report.series import COLOURS, INK, Trace
+
+_FONT = "system-ui, -apple-system, 'Segoe UI', Helvetica, Arial, sans-serif"
+_AXIS = {
+    "automargin": True,
+    "gridcolor": "#E6E9EC",
+    "linecolor": "#C4CAD0",
+    "zerolinecolor": "#8A949E",
+    "exponentformat": "none",
+    "separatethousands": True,
+}
+_GAIN, _LOSS = COLOURS[0], COLOURS[5]
+_GAP_PX = 26
+_SHORT = timedelta(days=9)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A finished chart: `figure` is Plotly's JSON, with all its text escaped."""
+
+    title: str
+    figure: dict[str, Any]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot among several over the same x axis. `y` is its axis title."""
+
+    y: str
+    series: Sequence[Trace]
+
+
+def chart(
+    title: str,
+    *series: Trace,
+    x: str,
+    y: str,
+    caption: str = "",
+    stacked: bool = True,
+    height: int = 320,
+    layout: Mapping[str, Any] | None = None,
+) -> Chart:
+    """One plot. `x` and `y` are axis titles; `layout` is merged into Plotly's layout."""
+    plot = Panel(y, series)
+    return panels(title, plot, x=x, caption=caption, stacked=stacked, height=height, layout=layout)
+
+
+def panels(
+    title: str,
+    *plots: Panel,
+    x: str,
+    caption: str = "",
+    stacked: bool = True,
+    height: int | None = None,
+    layout: Mapping[str, Any] | None = None,
+) -> Chart:
+    """Plots one above the other, with one x axis and one legend."""
+    height = height or 110 + 190 * len(plots)
+    every = [trace for plot in plots for trace in plot.series]
+    clock = _steady_clock(every)
+    own: dict[str, Any] = {
+        "height": height,
+        "font": {"family": _FONT, "size": 12, "color": INK},
+        "margin": {"l": 60, "r": 16, "t": 12, "b": 40},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "showlegend": len({trace.get("name") for trace in every}) > 1,
+        "barmode": "relative" if stacked else "group",
+        "hovermode": "x unified",
+        "hoverlabel": {"namelength": -1},
+        "xaxis": _axis(f"{x} ({clock})" if clock else x)
+        | {"showgrid": False, "showline": True, "zeroline": False},
+    }
+    traces, gap = [], _GAP_PX / height
+    share = (1 + gap) / len(plots)
+    colours: dict[str, str] = {}
+    for position, plot in enumerate(plots):
+        suffix = str(position + 1) if position else ""
+        top = 1 - position * share
+        own["xaxis"]["anchor"] = f"y{suffix}"
+        own[f"yaxis{suffix}"] = axis = _axis(plot.y) | {"domain": [max(top - share + gap, 0), top]}
+        for trace in plot.series:
+            traces.append(_styled(trace, colours) | {"yaxis": f"y{suffix}"})
+            if _is_text(trace.get("x")):
+                own["xaxis"]["type"] = "category"
+            if trace.get("orientation") == "h":
+                axis |= {"type": "category", "autorange": "reversed", "showgrid": False}
+                own["hovermode"], own["xaxis"]["showgrid"] = "closest", True
+                if isinstance(trace.get("base"), pd.DatetimeIndex):
+                    own["barmode"], own["xaxis"]["type"] = "overlay", "date"
+    figure = {"data": traces, "layout": _merged(own, layout or {})}
+    return Chart(title, _plain(figure, clock), caption)
+
+
+def waterfall(
+    title: str, steps: Sequence[tuple[str, float | None]], *, y: str, caption: str = ""
+) -> Chart:
+    """Amounts that build on each other. A step whose amount is None shows the sum so far."""
+    shown, total = [], 0.0
+    for _, amount in steps:
+        total += amount or 0.0
+        shown.append(total if amount is None else amount)
+    decimals = 0 if max(map(abs, shown), default=0) >= 1000 else 2
+    trace = {
+        "type": "waterfall",
+        "x": [label for label, _ in steps],
+        "y": [amount or 0.0 for _, amount in steps],
+        "measure": ["total" if amount is None else "relative" for _, amount in steps],
+        "text": [f"{round(amount, decimals) + 0.0:,.{decimals}f}" for amount in shown],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+        "connector": {"line": {"color": "#C4CAD0", "width": 1}},
+        "increasing": {"marker": {"color": _GAIN}},
+        "decreasing": {"marker": {"color": _LOSS}},
+        "totals": {"marker": {"color": INK}},
+    }
+    return chart(title, trace, x="", y=y, caption=caption, layout={"margin": {"t": 24}})
+
+
+def _axis(title: str) -> dict[str, Any]:
+    return {**_AXIS, "title": {"text": title, "standoff": 8}}
+
+
+def _styled(trace: Trace, colours: dict[str, str]) -> Trace:
+    """The trace in its colour. Traces of one name share a colour and a legend entry."""
+    trace = dict(trace)
+    if "colour" not in trace:
+        return trace
+    name, colour = trace["name"], trace.pop("colour")
+    first = name not in colours
+    unused = [each for each in COLOURS if each not in colours.values()]
+    colour = colour or colours.get(name) or (unused or [COLOURS[len(colours) % len(COLOURS)]])[0]
+    colours[name] = colour
+    style = {"marker": {"color": colour}, "legendgroup": name, "showlegend": first}
+    if trace["type"] == "scatter":
+        style["line"] = {"color": colour}
+    return _merged(style | {"yhoverformat": ",.3~f"}, trace)
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if both else value
+    return merged
+
+
+def _is_text(values: Any) -> bool:
+    return values is not None and len(values) > 0 and isinstance(next(iter(values)), str)
+
+
+def _steady_clock(traces: Sequence[Trace]) -> tzinfo | None:
+    """A fixed offset for a few days in which the clocks change, so that time never runs back."""
+    times = [
+        time
+        for trace in traces
+        for values in trace.values()
+        if isinstance(values, pd.DatetimeIndex) and values.tz is not None and len(values)
+        for time in (values.min(), values.max())
+    ]
+    if not times or max(times) - min(times) > _SHORT:
+        return None
+    offset = min(times).utcoffset()
+    return None if offset == max(times).utcoffset() else timezone(offset)
+
+
+def _plain(value: Any, clock: tzinfo | None) -> Any:
+    """As JSON holds it. Plotly reads tags in any text, so all text is escaped."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each, clock) for key, each in value.items()}
+    if isinstance(value, pd.Series):
+        value = pd.Index(value)
+    if isinstance(value, pd.DatetimeIndex):
+        local = value.tz_convert(clock) if clock and value.tz else value
+        return np.datetime_as_string(local.tz_localize(None).to_numpy(), "s").tolist()
+    if isinstance(value, pd.Index | np.ndarray | np.generic):
+        return _plain(value.tolist(), clock)
+    if isinstance(value, list | tuple):
+        return [_plain(each, clock) for each in value]
+    if isinstance(value, str):
+        return escape(value, quote=False)
+    if isinstance(value, float):
+        return round(value, 6) if isfinite(value) else None
+    return value.isoformat() if isinstance(value, date) else None if value is pd.NA else value

@@ -1,0 +1,66 @@
+"""Turn a run into one HTML file that needs no network."""
+
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from importlib.resources import files
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, StrictUndefined
+
+from fleetbid.report.blocks import Notes, Page
+
+if TYPE_CHECKING:
+    from fleetbid.results import Run
+
+_MARKETS = {"caiso": "CAISO", "ercot": "ERCOT", "swiss": "Switzerland", "italy": "Italy"}
+_SYNTHETIC = "SYNTHETIC"
+# Each kind of note, with the words that tell it. Any other note is an assumption.
+_KINDS = {
+    "Repairs and rows set aside": ("repaired", "set aside", "set_aside"),
+    "Unverified rules": ("unverified", "not verified", "not been verified"),
+}
+
+
+def render(run: "Run") -> str | None:
+    """The run's report, or None if its command has no page."""
+    name = f"fleetbid.report.pages.{run.command}"
+    if not run.command.isidentifier() or find_spec(name) is None:
+        return None
+    return html_of(import_module(name).page(run), run.summary)
+
+
+def html_of(page: Page, summary: Mapping[str, Any]) -> str:
+    """The page inside the frame that every report has."""
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    own = files("fleetbid.report")
+    notes = [str(note) for note in summary.get("notes", ())]
+    made_up = [note for note in notes if note.startswith(_SYNTHETIC)]
+    return environment.from_string((own / "page.html").read_text("utf-8")).render(
+        page=page,
+        subtitle=page.subtitle or _subtitle(summary),
+        synthetic=bool(summary.get("synthetic") or made_up),
+        made_up=[note.removeprefix(_SYNTHETIC).lstrip(": ") for note in made_up],
+        notes=_grouped([note for note in notes if note not in made_up], made_up),
+        style=(own / "page.css").read_text("utf-8"),
+        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+    )
+
+
+def _subtitle(summary: Mapping[str, Any]) -> str:
+    place = [_MARKETS.get(summary.get("market") or ""), summary.get("location")]
+    period = [summary.get(key) for key in ("day", "start", "end")]
+    parts = [" ".join(filter(None, place)), " to ".join(dict.fromkeys(filter(None, period)))]
+    return ", ".join(filter(None, parts))
+
+
+def _grouped(notes: Sequence[str], made_up: Sequence[str]) -> list[Notes]:
+    groups: dict[str, list[str]] = {"Synthetic inputs": list(made_up), "Assumptions": []}
+    groups |= {kind: [] for kind in _KINDS}
+    for note in notes:
+        kinds = (kind for kind, words in _KINDS.items() if any(w in note.lower() for w in words))
+        groups[next(kinds, "Assumptions")].append(note)
+    return [Notes(title, members) for title, members in groups.items() if members]
