@@ -86,6 +86,14 @@ def _is_imbalance(product: str) -> bool:
     return product in ENERGY_PRODUCTS and product != "energy"
 
 
+def _is_capacity(product: str) -> bool:
+    return product not in ENERGY_PRODUCTS and not product.endswith("_activation")
+
+
+def _same(one: Series, other: Series) -> bool:
+    return np.array_equal(one.start, other.start) and np.array_equal(one.price, other.price)
+
+
 def series_at(quotes: Sequence[Quotes], location: str, notes: list[str]) -> dict[str, Series]:
     """One merged series for each product that has prices for this location."""
     by_product: dict[str, dict[str, list[Quotes]]] = {}
@@ -112,11 +120,16 @@ def _product_at(
     parts = merged(location, "")
     if any(_REGION.fullmatch(place) for place in by_place):
         regions = {region: s for region in _regions_of(location) for s in merged(region)}
-        _note_regions(location, set(by_place), notes)
+        _note_regions(product, location, set(by_place), notes)
         if regions:
             others = merged("") if _REGION.fullmatch(location) else parts
             total = _sum_over_regions(product, regions, notes)
             parts = [merge(_describe(product, location), [total, *others], notes)]
+    elif not parts and _is_capacity(product) and len(by_place) > 1:
+        first, *others = (merged(place)[0] for place in by_place)
+        if all(_same(first, other) for other in others):
+            notes.append(f"{product} is the same at every place in the files, so it is used here.")
+            parts = [first]
     if _is_imbalance(product):
         if weighted := merged(location + ENERGY_WEIGHTED):
             notes.append(f"{product} at {location} is the energy-weighted price, which load pays.")
@@ -135,10 +148,11 @@ def _regions_of(location: str) -> list[str]:
     return [f"AS_{name}{edge}" for name in ("CAISO", *inner) for edge in ("_EXP", "")]
 
 
-def _note_regions(location: str, present: set[str], notes: list[str]) -> None:
+def _note_regions(product: str, location: str, present: set[str], notes: list[str]) -> None:
     around = _regions_of(location)
-    if summed := [region for region in around if region in present]:
-        notes.append(f"Capacity prices are the sum over the regions {', '.join(summed)}.")
+    summed = [region for region in around if region in present]
+    if summed and not product.endswith("_mileage"):
+        notes.append(f"{product} is the sum over the regions {', '.join(summed)}.")
     if around[0] not in present:
         notes.append(f"The files lack region {around[0]}, so capacity prices are too low.")
     if len(around) == 2 and present - {*around, "", location}:

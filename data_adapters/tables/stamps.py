@@ -148,6 +148,10 @@ def _from_numbers(values: NDArray[np.float64]) -> Stamps:
 
 def split_date_and_clock(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Each cell's date and its time of day, either of which may be empty."""
+    if matches(column, r"^$|^[\d./-]{6,10} \d\d?:\d\d").all():
+        # The usual shape splits several times faster than a pattern can be captured.
+        halves = pc.ascii_split_whitespace(pc.utf8_rpad(column, 1), max_splits=1)
+        return pc.list_element(halves, 0), pc.list_element(halves, 1)
     column = pc.replace_substring_regex(column, r"^(\d{8})T(\d\d):?(\d\d):?(\d\d)", r"\1T\2:\3:\4")
     parts = pc.extract_regex(column, _DATE_THEN_CLOCK)
     return parts.field("date").fill_null(""), parts.field("clock").fill_null("")

@@ -278,3 +278,11 @@ def test_a_note_that_many_files_share_is_given_once(tmp_path):
         write(tmp_path, ["time,energy", f"2024-01-{day} 00:00Z,1"], f"{day}.csv")
     (note,) = read_prices([tmp_path]).notes
     assert "and 4 more: a single time" in note
+
+
+@pytest.mark.parametrize(("at_second_hub", "expected"), [(3.0, [3]), (4.0, [])])
+def test_a_capacity_price_repeated_at_every_hub_is_system_wide(at_second_hub, expected):
+    frames = [own([1.0], location="A"), own([3.0], "spin", location="B")]
+    table = read_prices([*frames, own([at_second_hub], "spin", location="C")], location="A")
+    assert prices_of(table, "spin") == expected
+    assert noted(table, "spin")
