@@ -56,6 +56,8 @@ class Solution:
     bound: float  # no feasible point is below it; equal to the objective once that is proven best
     # What a back end needs to resume from here on a program of the same shape.
     resume: Any = field(default=None, repr=False, compare=False)
+    # By row, the objective's slope in the bound that binds. HiGHS gives them, without integers.
+    duals: Floats | None = field(default=None, repr=False, compare=False)
 
     @property
     def gap(self) -> float:

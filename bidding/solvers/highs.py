@@ -41,7 +41,8 @@ def solve_with_highs(
     objective = program.objective(values)
     if mixed:
         return Solution(values, objective, info.mip_dual_bound)
-    return Solution(values, objective, objective, highs.getBasis())
+    duals = np.array(highs.getSolution().row_dual)
+    return Solution(values, objective, objective, highs.getBasis(), duals)
 
 
 def _loaded(program: Program) -> Any:
