@@ -1,14 +1,8 @@
 """Members answer the fleet's prices in turn, each moving energy between two of its intervals."""
 
-from typing import NamedTuple
-
-import numpy as np
-
 from fleets.arrays import Floats, Ints
-from fleets.dispatch.compiled import HUGE, clip, kernel, subroutine, to_grid
-from fleets.dispatch.holding import Car
+from fleets.dispatch.compiled import HUGE, as_index, clip, kernel, subroutine, to_grid
 from fleets.dispatch.plan import (
-    ARRIVES,
     CHARGER,
     DISCHARGER,
     ENERGY,
@@ -18,7 +12,6 @@ from fleets.dispatch.plan import (
     FULL,
     LAST,
     LEAST,
-    LEAVES,
     MOST,
     OVER,
     PRICE,
@@ -26,7 +19,6 @@ from fleets.dispatch.plan import (
     SITE_ROW,
     SUM,
     UNDER,
-    WANTS,
     WIDTH,
     Plan,
     car_of,
@@ -35,23 +27,14 @@ from fleets.dispatch.plan import (
     stay_h,
 )
 
-_MOVES_A_VISIT = 3
 _TRIALS_A_MOVE = 4
 _WORTH_MOVING = 0.01  # penalty saved per kWh moved
 _PROBE_H = 1e-4  # slopes are measured over this long at full power
 _SETTLED = 0.002  # a round that saves less than this share of the penalty is the last
 
 
-class OwnCosts(NamedTuple):
-    """What a member weighs beside the fleet's prices, per kWh."""
-
-    wear_weight: float  # discharged
-    early_weight: float  # missing when the driver leaves early
-    doubt_h: float  # how early that typically is
-
-
 @kernel
-def settle_plan(plan: Plan, chosen: Ints, now: int, most_cells: int, own: OwnCosts) -> int:
+def settle_plan(plan: Plan, chosen: Ints, now: int, most_cells: int) -> int:
     """Let the chosen members answer, round after round, until that stops paying.
 
     Returns the cells of work left, one a member and interval.
@@ -66,12 +49,8 @@ def settle_plan(plan: Plan, chosen: Ints, now: int, most_cells: int, own: OwnCos
         saved = 0.0
         for i in chosen:
             first = max(plan.places[i, FIRST], now)
-            for _ in range(_MOVES_A_VISIT):
-                most_cells -= plan.places[i, LAST] - first + 1
-                saving = _answer(plan, i, first, own)
-                saved += saving
-                if saving <= 0:
-                    break
+            most_cells -= plan.places[i, LAST] - first + 1
+            saved += _answer(plan, i, first)
             if most_cells <= 0:
                 break
         penalty -= saved
@@ -104,17 +83,7 @@ def _shift(sums: Floats, t: int, row: int, change: float, commit: float) -> floa
 
 
 @subroutine
-def _hazard(car: Car, start: float, end: float, own: OwnCosts) -> float:
-    """The weighted chance of leaving around `start`, from a bell about the stated departure."""
-    weight, doubt = own.early_weight, own.doubt_h
-    if weight <= 0 or start <= car[ARRIVES]:
-        return 0.0
-    spread = 1 + ((car[LEAVES] - start) / doubt) ** 2 / 3
-    return weight * 0.37 * (end - start) / (doubt * spread * spread)
-
-
-@subroutine
-def _answer(plan: Plan, i: int, first: int, own: OwnCosts) -> float:
+def _answer(plan: Plan, i: int, first: int) -> float:
     """Make the member's best move, and return the penalty saved.
 
     A move raises or lowers stored energy from the end of interval `opens` to the start of `closes`.
@@ -140,13 +109,10 @@ def _answer(plan: Plan, i: int, first: int, own: OwnCosts) -> float:
                     below = counted_kwh(check, car, (gain, loss), level - probe, start, end)[0]
                     rise_slope += price * (above - here)
                     fall_slope += price * (below - here)
-            hazard = _hazard(car, start, end, own)
-            rise_slope -= hazard if level + probe < car[WANTS] else 0.0
-            fall_slope += hazard if level - probe < car[WANTS] else 0.0
 
         flow, stay = stored[i, t + 1] - level, stay_h(car, start, end)
         price = sums[t, ENERGY, PRICE] + (sums[t, site_row, PRICE] if site_row >= 0 else 0.0)
-        charging, feeding = price / gain, (price - sums[t, FEED_IN, PRICE] - own.wear_weight) * loss
+        charging, feeding = price / gain, (price - sums[t, FEED_IN, PRICE]) * loss
         more, more_room = feeding, -flow
         if flow > -probe:
             more, more_room = charging, gain * car[CHARGER] * stay - flow
@@ -175,9 +141,9 @@ def _answer(plan: Plan, i: int, first: int, own: OwnCosts) -> float:
         if abs(amount) <= probe:
             break
         linear = best * abs(amount)
-        added = _move(plan, i, opens, closes, amount, own, 0.0)
+        added = _move(plan, i, opens, closes, amount, 0.0)
         if added <= 0.4 * linear:
-            _move(plan, i, opens, closes, amount, own, 1.0)
+            _move(plan, i, opens, closes, amount, 1.0)
             return -added
         amount *= linear / (2 * (linear - added))  # the lowest point of a parabola
     return 0.0
@@ -190,7 +156,6 @@ def _move(
     opens: int,
     closes: int,
     amount: float,
-    own: OwnCosts,
     commit: float,
 ) -> float:
     """The penalty that a move would add; or, with `commit`, make the move."""
@@ -204,9 +169,9 @@ def _move(
             flow = stored[i, t + 1] - level
             before = to_grid(flow, gain, loss)
             after = to_grid(flow + (amount if t == opens else -amount), gain, loss)
-            added += _shift(sums, t, np.int64(ENERGY), after - before, commit)
+            added += _shift(sums, t, as_index(ENERGY), after - before, commit)
             fed = clip(-after, 0.0, HUGE) - clip(-before, 0.0, HUGE)
-            added += _shift(sums, t, np.int64(FEED_IN), fed, commit) + own.wear_weight * fed
+            added += _shift(sums, t, as_index(FEED_IN), fed, commit)
             if site_row >= 0:
                 added += _shift(sums, t, site_row, after - before, commit)
         if t == opens:
@@ -218,9 +183,6 @@ def _move(
                 before = counted_kwh(check, car, (gain, loss), level, start, end)[0]
                 after = counted_kwh(check, car, (gain, loss), level + amount, start, end)[0]
                 added += _shift(sums, t, FIRST_CHECK + c, after - before, commit)
-        missing = car[WANTS] - level
-        more_missing = clip(missing - amount, 0.0, HUGE) - clip(missing, 0.0, HUGE)
-        added += _hazard(car, start, end, own) * more_missing
     if commit:
         for edge in range(opens + 1, closes + 1):
             stored[i, edge] += amount

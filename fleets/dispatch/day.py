@@ -1,12 +1,13 @@
 """A dispatch task, checked and laid out as the kernels want it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fleets.arrays import Bools, Floats, Ints
-from fleets.dispatch.stepping import ARRIVAL, DEPARTURE
+from fleets.dispatch.stepping import ARRIVAL, CHARGE, DEADLINE, DEPARTURE, NEED
 from fleets.dispatch.task import DispatchTask, Schedule
+from fleets.dispatch.thinning import thinned
 from fleets.errors import FleetError
 from fleets.vehicles import HOUR_S, Vehicles
 
@@ -29,6 +30,7 @@ class Day:
     expected_table: Floats
     expected_departure_h: Floats
     match: Ints  # by real vehicle: its position among the expected, or -1
+    foreseen: Bools  # by real vehicle: it arrives and states just what was expected
     by_site: Ints  # the real vehicles in order of site
 
     @property
@@ -41,7 +43,8 @@ class Day:
         return self.task.schedule.base_kw[self.interval] + self.down_kw - self.up_kw
 
     def plugged_in(self, start_h: float, end_h: float) -> Bools:
-        return (self.table[ARRIVAL] < end_h) & (self.table[DEPARTURE] > start_h)
+        here: Bools = (self.table[ARRIVAL] < end_h) & (self.table[DEPARTURE] > start_h)
+        return here
 
     def rows_between(self, start_h: float, end_h: float) -> Ints:
         """The vehicles plugged in at some time in between, in order of site."""
@@ -56,6 +59,7 @@ class Day:
 
 def lay_out(task: DispatchTask) -> Day:
     _check(task)
+    task = replace(task, schedule=thinned(task.schedule))
     schedule, vehicles, origin_s = task.schedule, task.vehicles, task.edges_s[0]
     interval = np.searchsorted(schedule.edges_s, task.edges_s[:-1], side="right") - 1
     up = schedule.sign < 0
@@ -63,6 +67,11 @@ def lay_out(task: DispatchTask) -> Day:
     mean_kw = schedule.mean_share * schedule.capacity_kw
     mean_up_kw, mean_down_kw = mean_kw[up].sum(axis=0), mean_kw[~up].sum(axis=0)
     fed_kw = -schedule.planned_kw.clip(max=0).sum(axis=0)
+    table, expected_table = _table(vehicles, task), _table(schedule.expected.truthful(), task)
+    match = _positions(vehicles.key, schedule.expected.key)
+    foreseen = match >= 0
+    alike = table[:, foreseen] == expected_table[:, match[foreseen]]
+    foreseen[foreseen] = alike[[ARRIVAL, DEADLINE, CHARGE, NEED]].all(axis=0)
     return Day(
         task=task,
         step_edges_h=(task.edges_s - origin_s) / HOUR_S,
@@ -73,11 +82,12 @@ def lay_out(task: DispatchTask) -> Day:
         mean_target_kw=schedule.base_kw + mean_down_kw - mean_up_kw,
         planned_discharge_kw=fed_kw,
         base_discharge_kw=_base_discharge_kw(schedule, fed_kw, mean_up_kw, mean_down_kw),
-        table=_table(vehicles, task),
+        table=table,
         stated_departure_h=(vehicles.stated_departure_s - origin_s) / HOUR_S,
-        expected_table=_table(schedule.expected.truthful(), task),
+        expected_table=expected_table,
         expected_departure_h=(schedule.expected.departure_s - origin_s) / HOUR_S,
-        match=_positions(vehicles.key, schedule.expected.key),
+        match=match,
+        foreseen=foreseen,
         by_site=np.argsort(vehicles.site, kind="stable"),
     )
 
@@ -157,5 +167,5 @@ def _check(task: DispatchTask) -> None:
             raise FleetError(f"Dispatch needs a finite number in every entry of {name}.")
     if ((task.called < -1e-9) | (task.called > 1 + 1e-9)).any():
         raise FleetError("Called shares must lie between 0 and 1; scale the signal by capacity.")
-    if min(task.departure_margin_s, task.need_margin, task.departure_error_s) < 0:
+    if min(task.departure_margin_s, task.need_margin) < 0:
         raise FleetError("Dispatch margins cannot be negative; use 0 to trust the drivers.")

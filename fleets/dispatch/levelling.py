@@ -1,4 +1,4 @@
-"""Spread each vehicle's planned energy over an interval's steps, keeping the fleet's power level."""
+"""Spread each vehicle's planned energy over an interval, keeping the fleet's power level."""
 
 import numpy as np
 

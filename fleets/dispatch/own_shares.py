@@ -20,7 +20,7 @@ def own_power_kw(day: Day, steps: slice, rows: Ints) -> Floats:
 
 
 def unevenness_kw(day: Day, steps: slice, called: Floats) -> Floats:
-    """By step: how far the rules' sum lies from its mean, as vehicles come and go in an interval."""
+    """By step: how far the rules' sum lies from its mean, as vehicles come and go."""
     schedule, interval = day.task.schedule, day.interval[steps.start]
     if schedule.own_base_kw is None:
         return np.zeros(steps.stop - steps.start)

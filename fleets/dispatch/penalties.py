@@ -31,16 +31,13 @@ class Tuning:
     capacity_weight: float = 4.0  # a kW of sold capacity missing for an hour
     site_weight: float = 8.0  # over a site's limit
     extra_wear_weight: float = 2.5  # discharged beyond the bid; above 2, so never to fix mismatch
-    early_weight: float = 1.0  # missing when a driver leaves earlier than stated
     look_ahead_weight: float = 0.3  # of everything past the day's end, which is not yet sold
     hourly_discount: float = 0.99  # on mismatch, since what lies ahead may never come
     price_tilt: float = 0.8  # how far prices move the weight of mismatch, below 1
-    spike_share: float = 1.0  # energy moved out of price spikes, as a share of the plan's error
+    spike_weight: float = 3.0  # added for energy that is bought in a price spike
+    spike_share: float = 0.5  # energy moved out of price spikes, as a share of the plan's error
     reserve_share: float = 0.3  # the most spare capacity to keep, where the bid had some
-    cells_a_day: int = 1_500_000  # the most work, in vehicles times intervals
-    any_wear: float = 0.0
-    width: float = 1.0
-    stages: int = 3
+    cells_an_hour: int = 100_000  # the most work, in vehicles times intervals
 
 
 class Penalties:
@@ -68,6 +65,7 @@ class Penalties:
         self.blank = np.zeros((len(self._hours), rows, PASSING + 1))
         self.blank[:, :, LEAST], self.blank[:, :, MOST], self.blank[:, :, WIDTH] = -HUGE, HUGE, 1
         self._sold_kwh, self._along_kwh, self._reserve_kwh = np.zeros((3, len(today), len(checks)))
+        self.spike = _spike(schedule.energy_price, len(self._hours))
         self._ask_for_energy()
         for position in range(len(checks)):
             self._ask_for_capacity(position)
@@ -84,7 +82,7 @@ class Penalties:
         # A pooled plan that does not fit its vehicles is mended at less cost if, for a like amount
         # of energy, others may leave a price spike to make up for those that cannot.
         error_kwh = np.abs(sums[:, ENERGY, SUM] - sums[:, ENERGY, LEAST]).sum()
-        spike_h = _spike(self._day.task.schedule.energy_price, len(self._hours)) * self._hours
+        spike_h = self.spike * self._hours
         moved_kwh = self._tuning.spike_share * error_kwh * spike_h / max(spike_h.sum(), _SPIKE_H)
         self.blank[:, ENERGY, LEAST : MOST + 1] -= moved_kwh[:, None]
 
@@ -118,6 +116,7 @@ class Penalties:
         energy[:, LEAST] = energy[:, MOST] = day.mean_target_kw * self._hours
         tilt = self._tuning.price_tilt * _dearness(schedule.energy_price)
         energy[:, UNDER], energy[:, OVER] = self._weight * (1 - tilt), self._weight * (1 + tilt)
+        energy[:, OVER] += self._tuning.spike_weight * self._weight * self.spike
         feed_in[:, MOST] = np.maximum(day.planned_discharge_kw, -day.mean_target_kw) * self._hours
         feed_in[:, OVER] = self._tuning.extra_wear_weight * self._weight
 

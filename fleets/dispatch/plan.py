@@ -74,8 +74,20 @@ def counted_kwh(
 
 
 @kernel
+def inherit(plan: Plan, heirs: Ints, twins: Ints) -> None:
+    """Copy the twins' plans to the heirs, scaled to their chargers."""
+    members, places, stored = plan.members, plan.places, plan.stored_kwh
+    for position, i in enumerate(heirs):
+        twin = twins[position]
+        scale = members[i, CHARGER] / members[twin, CHARGER] if members[twin, CHARGER] > 0 else 1.0
+        for edge in range(places[i, FIRST], places[i, LAST] + 1):
+            within = min(max(edge, places[twin, FIRST]), places[twin, LAST])
+            stored[i, edge] = scale * stored[twin, within]
+
+
+@kernel
 def restart(plan: Plan, chosen: Ints, now: int, stored_kwh: Floats) -> None:
-    """Start the chosen members' plans from `stored_kwh`, keeping each flow that is still possible."""
+    """Start these members' plans from `stored_kwh`, keeping each flow that is still possible."""
     edges, members, places, stored = plan.edges_h, plan.members, plan.places, plan.stored_kwh
     gain, loss = plan.efficiency
     for position, i in enumerate(chosen):

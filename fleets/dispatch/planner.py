@@ -2,27 +2,28 @@
 
 import numpy as np
 
-from fleets.arrays import Bools, Floats
+from fleets.arrays import Bools, Floats, Ints
 from fleets.dispatch import plan as layout
-from fleets.dispatch.answers import OwnCosts, settle_plan
+from fleets.dispatch.answers import settle_plan
 from fleets.dispatch.day import Day
 from fleets.dispatch.penalties import CRUMB_KWH, Penalties, Tuning
-from fleets.dispatch.plan import Plan, add_up, restart
+from fleets.dispatch.plan import Plan, add_up, inherit, restart
 from fleets.dispatch.stepping import ARRIVAL, CEILING, CHARGE, DEADLINE, DISCHARGE, FLOOR, NEED
-from fleets.vehicles import HOUR_S
 
 _JUST_AFTER_H = 1e-9
 _GOLDEN = (5**0.5 - 1) / 2
+_STAGES = 3
 _NARROWING = 4.0  # of the penalties, from one stage to the next
 _MOST_ROUNDS = 20  # a stage
-_WIDTH_IN_DOUBT = 0.02  # of the mean energy by interval, where departures are uncertain
+_FEWEST_ROUNDS = 2
+_MEMBER_CELLS_AN_HOUR = 200
 
 
 class Planner:
     """Members are the real vehicles, followed by the expected ones."""
 
     def __init__(self, day: Day, tuning: Tuning) -> None:
-        self._day, self._tuning, self._penalties = day, tuning, Penalties(day, tuning)
+        self._day, self._tuning, self.penalties = day, tuning, Penalties(day, tuning)
         vehicles, expected = day.task.vehicles, day.task.schedule.expected
         edges_h = day.interval_edges_h
         table = np.concatenate([day.table, day.expected_table], axis=1)
@@ -34,7 +35,7 @@ class Planner:
             [
                 (np.searchsorted(edges_h, table[ARRIVAL], "right") - 1).clip(0, len(edges_h) - 1),
                 np.searchsorted(edges_h, leaves_h).clip(0, len(edges_h) - 1),
-                self._penalties.site_row[np.concatenate([vehicles.site, expected.site])],
+                self.penalties.site_row[np.concatenate([vehicles.site, expected.site])],
             ]
         ).astype(np.int64)
         start_kwh = np.concatenate([vehicles.stored_kwh, expected.stored_kwh], dtype=np.float64)
@@ -42,14 +43,17 @@ class Planner:
             edges_h=edges_h,
             members=members,
             places=places,
-            stored_kwh=_first_guess(day, members, start_kwh),
-            sums=self._penalties.blank.copy(),
-            checks=self._penalties.checks,
+            stored_kwh=_bid_plan_kwh(day),
+            sums=self.penalties.blank.copy(),
+            checks=self.penalties.checks,
             efficiency=day.efficiency,
         )
-        restart(self.plan, np.arange(len(members)), 0, start_kwh)
-        add_up(self.plan, np.arange(len(vehicles), len(members)), 0)
-        self._penalties.learn_from_bid(self.plan.sums)
+        bid_for = np.arange(len(vehicles), len(members))
+        restart(self.plan, bid_for, 0, start_kwh[bid_for])
+        add_up(self.plan, bid_for, 0)
+        self._twin = _twins(day, members, start_kwh)
+        self._welcome(-np.inf, _JUST_AFTER_H, 0, start_kwh)
+        self.penalties.learn_from_bid(self.plan.sums)
 
         # Those with a rule of their own keep it.
         self.ruled = np.concatenate([day.match >= 0, expected.key >= 0])
@@ -58,6 +62,7 @@ class Planner:
         place = np.concatenate([vehicles.key, expected.key]) % 2**32 * _GOLDEN % 1
         self._circle = np.argsort(place, kind="stable")
         self._place = place[self._circle]
+        self._unplanned_h = 0.0
 
     def replan(self, now: int, stored_kwh: Floats) -> Bools:
         """Plan from the start of interval `now`, and return who is in the plan."""
@@ -72,68 +77,73 @@ class Planner:
         restart(plan, present, now, stored_kwh[present])
 
         counted = np.concatenate([here, day.awaited(start_h + _JUST_AFTER_H)])
-        plan.sums[:] = self._penalties.blank
-        add_up(plan, np.flatnonzero(counted), now)
-        self._improve(now, counted & ~self.ruled)
+        self._improve(now, counted)
 
-        # Those who come during the interval take over their expected twins' plans.
-        coming = np.flatnonzero(day.plugged_in(start_h, end_h) & ~here & (day.match >= 0))
-        if len(coming):
-            plan.stored_kwh[coming] = plan.stored_kwh[len(here) + day.match[coming]]
-            restart(plan, coming, now, stored_kwh[coming])
-        coming = np.flatnonzero((day.table[ARRIVAL] == end_h) & (day.match >= 0))
-        plan.stored_kwh[coming] = plan.stored_kwh[len(here) + day.match[coming]]
+        self._welcome(start_h + _JUST_AFTER_H, end_h + _JUST_AFTER_H, now, stored_kwh)
         return counted
 
-    def _improve(self, now: int, free: Bools) -> None:
+    def _welcome(self, since_h: float, until_h: float, now: int, stored_kwh: Floats) -> None:
+        """Give those who arrive in between the plans of their expected twins."""
+        arrival_h = self._day.table[ARRIVAL]
+        coming = np.flatnonzero((arrival_h >= since_h) & (arrival_h < until_h))
+        if len(coming):
+            inherit(self.plan, coming, self._twin[coming])
+            restart(self.plan, coming, now, stored_kwh[coming])
+
+    def _improve(self, now: int, counted: Bools) -> None:
         """Settle the plan under ever sharper penalties, starting from how far off it is."""
-        day, plan, tuning = self._day, self.plan, self._tuning
-        width_kwh = tuning.width * self._penalties.aim(plan.sums, now)
-        doubt_h = day.task.departure_error_s / HOUR_S
-        if doubt_h:
-            width_kwh += _WIDTH_IN_DOUBT * np.abs(plan.sums[now:, layout.ENERGY, layout.SUM]).mean()
-        if width_kwh < CRUMB_KWH:
-            return
-        own = OwnCosts(tuning.any_wear, tuning.early_weight if doubt_h else 0.0, doubt_h)
+        plan = self.plan
         # When work runs out, each interval's turn goes to other members, those plugged in first.
         order = np.roll(self._circle, -np.searchsorted(self._place, now * _GOLDEN % 1))
-        order = order[free[order]]
-        real = order < len(day.match)
+        order = order[(counted & ~self.ruled)[order]]
+        real = order < len(self._day.match)
         order = np.concatenate([order[real], order[~real]])
         first, last = plan.places[order, layout.FIRST], plan.places[order, layout.LAST]
         round_cells = int((last - np.maximum(first, now) + 1).sum())
-        cells = int(tuning.cells_a_day // (day.interval[-1] + 1))
-        for stage in range(tuning.stages):
-            self._penalties.sharpen(plan.sums, width_kwh / _NARROWING**stage)
-            allowed = min(cells, round_cells * _MOST_ROUNDS)
-            cells -= allowed - settle_plan(plan, order, now, allowed, own)
-            if cells <= 0:
+        # Short intervals save up their work until it pays for adding up the fleet.
+        self._unplanned_h += plan.edges_h[now + 1] - plan.edges_h[now]
+        hourly_cells = min(self._tuning.cells_an_hour, _MEMBER_CELLS_AN_HOUR * len(order))
+        cells = int(hourly_cells * self._unplanned_h)
+        if now and cells < min(_FEWEST_ROUNDS * round_cells, hourly_cells):
+            return
+        self._unplanned_h = 0.0
+
+        plan.sums[:] = self.penalties.blank
+        add_up(plan, np.flatnonzero(counted), now)
+        width_kwh = self.penalties.aim(plan.sums, now)
+        for stage in range(_STAGES):
+            if cells <= 0 or width_kwh < CRUMB_KWH:
                 break
+            self.penalties.sharpen(plan.sums, width_kwh / _NARROWING**stage)
+            allowed = min(cells, round_cells * _MOST_ROUNDS)
+            cells -= allowed - settle_plan(plan, order, now, allowed)
 
 
-def _first_guess(day: Day, members: Floats, start_kwh: Floats) -> Floats:
-    """The bid's own plan; a vehicle that was not expected copies the one most like it."""
+def _bid_plan_kwh(day: Day) -> Floats:
+    """Members by edges: stored energy as the bid planned it; real vehicles inherit theirs later."""
     gain, loss = day.efficiency
     count = len(day.match)
     grid_kwh = day.task.schedule.planned_kw * np.diff(day.interval_edges_h)
-    stored_kwh = np.zeros((len(members), len(day.interval_edges_h)))
-    if not len(grid_kwh):
-        return stored_kwh
+    stored_kwh = np.zeros((count + len(grid_kwh), len(day.interval_edges_h)))
     np.cumsum(grid_kwh * np.where(grid_kwh > 0, gain, 1 / loss), axis=1, out=stored_kwh[count:, 1:])
-    twin, scale = day.match.copy(), np.ones(count)
+    return stored_kwh
+
+
+def _twins(day: Day, members: Floats, start_kwh: Floats) -> Ints:
+    """By real vehicle: the member that stood for it in the bid, or else the one most like it."""
+    count = len(day.match)
+    if count == len(members):
+        return np.arange(count)
+    twin = day.match.copy()
     if (strangers := twin < 0).any():
         from scipy.spatial import KDTree  # slow to import, and a known fleet never needs it
 
-        power_kw = members[:, layout.CHARGER].clip(1e-9)
         traits_h = np.column_stack(
             [
                 members[:, layout.ARRIVES].clip(0),
                 members[:, layout.LEAVES].clip(max=day.interval_edges_h[-1] + 24),
-                2 * (members[:, layout.WANTS] - start_kwh) / power_kw,
+                2 * (members[:, layout.WANTS] - start_kwh) / members[:, layout.CHARGER].clip(1e-9),
             ]
         )
-        tree = KDTree(traits_h[count:], balanced_tree=False, compact_nodes=False)
-        twin[strangers] = tree.query(traits_h[:count][strangers], eps=1)[1]
-        scale[strangers] = power_kw[:count][strangers] / power_kw[count + twin[strangers]]
-    stored_kwh[:count] = stored_kwh[count + twin] * scale[:, None]
-    return stored_kwh
+        twin[strangers] = KDTree(traits_h[count:]).query(traits_h[:count][strangers], eps=1)[1]
+    return count + twin

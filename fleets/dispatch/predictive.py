@@ -12,8 +12,11 @@ from fleets.dispatch.levelling import DIRECTION, UNTIL, level_out
 from fleets.dispatch.own_shares import unevenness_kw
 from fleets.dispatch.penalties import Tuning
 from fleets.dispatch.planner import Planner
-from fleets.dispatch.stepping import NEAREST_PATH
+from fleets.dispatch.stepping import ARRIVAL, DEPARTURE, NEAREST_PATH
 from fleets.dispatch.task import DispatchResult, DispatchTask
+
+
+_HIGH_SPIKE = 0.75  # a price of about 16 times the median
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,9 @@ class _Steering:
         self._table = self._goal = np.empty((0, 0))
         self._column = np.zeros(len(day.match), dtype=np.int64)
         self._followed = 0
-        self._feed_in_kw = self._remainder_kw = 0.0
+        self._feed_in_kw = self._remainder_kw = self._flat_kw = 0.0
+        self._flat = False
+        self._first_surprise_h = _first_surprise_h(day)
 
     def guide(self, steps: slice, rows: Ints, stored_kwh: Floats) -> Guidance:
         day = self._day
@@ -51,6 +56,8 @@ class _Steering:
         goal = self._goal
         if len(rows) < self._followed:
             path_kwh, goal = (each.take(self._column[rows], axis=1) for each in (path_kwh, goal))
+        if self._flat:
+            total_kw[:] = self._flat_kw
         total_kw += self._surprise_kw[steps] + self._remainder_kw
         if day.task.schedule.own_base_kw is not None:
             mean_share = day.task.schedule.mean_share[:, [self._interval]]
@@ -92,8 +99,21 @@ class _Steering:
         self._goal = np.array([row[: len(real)] for row in goal])
         planned_kw = grid_kwh[counted[chosen]] / (end_h - start_h)
         self._feed_in_kw = -planned_kw.clip(max=0).sum()
-        self._remainder_kw = 0.0
+        self._flat_kw, self._remainder_kw = planned_kw.sum(), 0.0
+        # Vehicles coming and going force a choice between each step's power and the interval's
+        # energy. The energy wins while the fleet is as planned, and where a price spike lies ahead.
+        off_plan = self._first_surprise_h < start_h and not ruled.any()
+        self._flat = off_plan and self._planner.penalties.spike[now:].max() < _HIGH_SPIKE
         if ruled.any():  # the plan cannot move these vehicles, yet lot rounding has to go somewhere
             target_kw = day.mean_target_kw[now]
             rounding_kw = target_kw - day.task.schedule.planned_kw[:, now].sum()
-            self._remainder_kw = np.clip(target_kw - planned_kw.sum(), *sorted([0, rounding_kw]))
+            self._remainder_kw = np.clip(
+                target_kw - self._flat_kw, min(rounding_kw, 0), max(rounding_kw, 0)
+            )
+
+
+def _first_surprise_h(day: Day) -> float:
+    """When a vehicle first comes, or leaves, otherwise than expected."""
+    table, stated_h = day.table, day.stated_departure_h
+    leaves_h = np.minimum(table[DEPARTURE], stated_h)[table[DEPARTURE] != stated_h]
+    return float(np.append(table[ARRIVAL, ~day.foreseen], leaves_h).min(initial=np.inf))

@@ -1,4 +1,4 @@
-"""Look ahead at each limited site, so that its drivers never wait longer than it can make up for."""
+"""Look ahead at each limited site, so that no driver waits longer than it can make up for."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _SMALLEST_KW = 1e-9
 
 
 class SiteGuard:
-    """The least energy that each vehicle must hold, step by step, for its site to serve everyone."""
+    """The least energy that each vehicle must hold, by step, for its site to serve everyone."""
 
     def __init__(self, day: Day) -> None:
         self._day = day
@@ -31,14 +31,10 @@ class SiteGuard:
         if not self._tight:
             return
         # A vehicle that comes just as expected already has its place in the site's schedule.
-        self._foreseen = day.match >= 0
-        self._foreseen[self._foreseen] = (
-            day.table[:, self._foreseen] == day.expected_table[:, day.match[self._foreseen]]
-        )[[ARRIVAL, DEADLINE, CHARGE, NEED]].all(axis=0)
         self._heir = np.full(len(expected), -1)
-        self._heir[day.match[self._foreseen]] = np.flatnonzero(self._foreseen)
+        self._heir[day.match[day.foreseen]] = np.flatnonzero(day.foreseen)
         small = np.bincount(vehicles.site, minlength=sites) <= _EXACT_UP_TO
-        watched = np.isin(vehicles.site, self._tight) & small[vehicles.site] & ~self._foreseen
+        watched = np.isin(vehicles.site, self._tight) & small[vehicles.site] & ~day.foreseen
         step = np.searchsorted(day.step_edges_h, day.table[ARRIVAL, watched], side="right") - 1
         self._surprises: dict[int, set[int]] = {}
         for at, site in zip(step.tolist(), vehicles.site[watched].tolist(), strict=True):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleets.arrays import Floats, Ints
-from fleets.dispatch.compiled import HUGE, clip, kernel, subroutine, to_battery, to_grid
+from fleets.dispatch.compiled import HUGE, as_index, clip, kernel, subroutine, to_battery, to_grid
 from fleets.dispatch.sharing import share
 from fleets.vehicles import HOUR_S
 
@@ -205,7 +205,7 @@ def run_steps(
         for i in range(count):
             justified += clip(clip(idle[i], -HUGE, 0.0), low[i], high[i])
         total = clip(window.total_kw[step], justified, HUGE)
-        share(total, low, high, marks, np.int64(0), key, slope, power, scratch)
+        share(total, low, high, marks, as_index(0), key, slope, power, scratch)
 
         charging, discharging, lowest, highest = 0.0, 0.0, 0.0, 0.0
         for i in range(count):

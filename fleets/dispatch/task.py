@@ -44,7 +44,6 @@ class DispatchTask:
     # Protection against wrong statements: be ready this much early, with this share more energy.
     departure_margin_s: int = 0
     need_margin: float = 0.0
-    departure_error_s: float = 0.0  # how far off stated departures typically are, if that is known
 
 
 @dataclass(frozen=True)
