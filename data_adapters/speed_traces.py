@@ -1,0 +1,73 @@
+"""Speed traces: a column of seconds, one of speed and optionally one of grade."""
+
+import re
+
+import numpy as np
+
+from data_adapters.sources import SourceLike, how_to_set
+from data_adapters.tables.errors import NotRecognisedError
+from data_adapters.tables.names import key, listed
+from data_adapters.tables.reading import read_each
+from data_adapters.tables.table import Table
+from fleets.travel.powertrain import SpeedTrace
+from markets.errors import InputError
+
+_PATTERNS = {
+    "time": r"time|sec|^ts?$",
+    "speed": r"speed|veloc|mps|mph|kmh|kph|^v$",
+    "grade": r"grad|slope",
+}
+_MPS_PER = {r"mph": 0.44704, r"kmh|kph": 1 / 3.6, r"mps|ms$|met(er|re)spersecond": 1.0}
+_FASTEST_MPS = 300 / 3.6
+_STEEPEST = 0.5
+
+
+def read_speed_trace(source: SourceLike, notes: list[str] | None = None) -> SpeedTrace:
+    """The one trace in a file or data frame. The speed's heading or `Source.unit` gives its unit."""
+    readings = read_each(source, _trace, [] if notes is None else notes)
+    if len(readings) > 1:
+        names = listed(reading.table.name for reading in readings)
+        raise InputError(f"There are several speed traces ({names}). Give one file or sheet.")
+    return readings[0].result
+
+
+def _trace(table: Table) -> SpeedTrace:
+    speed = _column(table, "speed")
+    time, grade = _column(table, "time", speed), _column(table, "grade", speed)
+    if time is None or speed is None:
+        cure = how_to_set('columns = {time = "...", speed = "..."}')
+        raise NotRecognisedError(
+            f"{table.name} is not a speed trace, as it lacks seconds or speed. Its columns: "
+            f"{listed(table.columns)}. If it has them, {cure}."
+        )
+    for column in filter(None, (time, speed, grade)):
+        table.reject(table.is_blank(column), column, "is empty. Fill it in or remove the row")
+    time_s, speed_mps = table.numbers(time), table.numbers(speed) * _mps_per_unit(table, speed)
+    table.reject(np.diff(time_s, prepend=-np.inf) <= 0, time, "does not rise. Sort the rows")
+    unlikely = (speed_mps < 0) | (speed_mps > _FASTEST_MPS)
+    table.reject(unlikely, speed, "is no car's speed. Check it and its unit")
+    rise = np.zeros(len(table))
+    if grade:
+        rise = table.numbers(grade) / (100 if re.search("%|percent", table.heading(grade)) else 1)
+        table.reject(abs(rise) > _STEEPEST, grade, "is too steep. Write 5% as 0.05")
+    trace = SpeedTrace(time_s, speed_mps, rise)
+    if not trace.distance_km:
+        raise InputError(f"{table.name}: the car never moves. Give a trace of a drive.")
+    return trace
+
+
+def _column(table: Table, name: str, taken: str | None = None) -> str | None:
+    given = (table.source.columns or {}).get(name)
+    if given is not None:
+        return table.require(given) if given else None
+    fitting = (c for c in table.columns if c != taken and re.search(_PATTERNS[name], key(c)))
+    return next(fitting, None)
+
+
+def _mps_per_unit(table: Table, column: str) -> float:
+    written = key(table.source.unit or table.heading(column))
+    for pattern, mps in _MPS_PER.items():
+        if re.search(pattern, written):
+            return mps
+    cure = how_to_set('unit = "km/h"')
+    raise InputError(f"{table.name}: {column!r} is not marked as m/s, km/h or mph; {cure}.")
