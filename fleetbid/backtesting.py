@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 from bidding.forecasts.fleet import FleetForecaster
@@ -12,11 +13,15 @@ from bidding.program import SolverError
 from fleetbid.fleet_inputs import logged_days, require_a_lot, require_cover, uncovered
 from fleetbid.inputs import Inputs, Parts, load_inputs
 from fleetbid.market_inputs import priced_days, require_prices
-from fleetbid.results import PathLike, Run, save
+from fleetbid.results import PathLike, Run
 from fleetbid.scenario import Scenario, ScenarioLike, load_scenario
 from fleetbid.scenario.loading import Overrides
 from fleetbid.simulation import Carry, Simulation
-from fleetbid.tally import Tally
+from fleetbid.storage.checkpoints import Checkpoints
+from fleetbid.storage.encoding import DamagedError
+from fleetbid.storage.folder import claimed
+from fleetbid.storage.origin import Origin
+from fleetbid.tally import TABLES, Tally
 from fleets.dispatch import Dispatcher
 from markets.clock import each_day
 
@@ -41,37 +46,92 @@ def backtest(
 ) -> Run:
     """Bid, dispatch and settle every day of the scenario's period, and write it to `out` if given.
 
-    A formulation, forecaster or dispatcher of your own takes the place of the scenario's.
+    A formulation, forecaster or dispatcher of your own takes the place of the scenario's. A run
+    that was interrupted goes on from its last finished day, unless it has such parts.
     """
     scenario = load_scenario(scenario, overrides)
     parts = Parts(formulation, price_forecaster, fleet_forecaster, dispatcher)
-    inputs = load_inputs(scenario)
-    run = run_backtest(scenario, inputs, parts, progress)
-    if scenario.backtest.compare_foresight:
-        foresight = _against_foresight(run, inputs, parts, progress)
-        run = replace(run, summary={**run.summary, "foresight": foresight})
-    return save(run, out, force=force)
+    if out is None:
+        return _with_foresight(scenario, parts, progress, None)
+    own = _names_of(parts)
+    origin = Origin.of("backtest", scenario, own)
+    with claimed(out, origin, force=force, tables=TABLES) as folder:
+        # A user's code may have changed since, or hold state of its own, so it starts afresh.
+        run = _with_foresight(scenario, parts, progress, None if own else folder.saved)
+        folder.publish(run)
+    return run
 
 
 def run_backtest(
-    scenario: Scenario, inputs: Inputs, parts: Parts, progress: Progress | None = None
+    scenario: Scenario,
+    inputs: Inputs,
+    parts: Parts,
+    progress: Progress | None = None,
+    checkpoints: Checkpoints | None = None,
 ) -> Run:
-    """A back-test on inputs that are parsed already."""
+    """A back-test on inputs that are parsed already, going on from `checkpoints` if it can."""
     period, notes = _checked_period(scenario, inputs)
     simulation = Simulation.of(scenario, inputs, period, parts)
     days = list(each_day(*period))
-    tally, carry = Tally(scenario, inputs), Carry()
-    for day in days:
+    tally, carry = _resumed(scenario, inputs, checkpoints)
+    for day in days[len(tally.days) :]:
         result, carry = simulation.run_day(day, carry)
         tally.add(result)
-        recent = tally.days[-_MOST_FAILURES_IN_A_ROW:]
-        if len(recent) == min(_MOST_FAILURES_IN_A_ROW, len(days)) and all(
-            d.failure for d in recent
-        ):
-            raise SolverError(f"The solver failed on every day from {recent[0].failure}.")
+        in_a_row = min(_MOST_FAILURES_IN_A_ROW, len(days))
+        if sum(row["failed"] for row in tally.days[-in_a_row:]) == in_a_row:
+            if checkpoints is not None:
+                checkpoints.clear()  # or the failed days would stay once the solver is mended
+            raise SolverError(f"The solver failed on every day from {tally.failures[-in_a_row]}.")
+        if checkpoints is not None:
+            checkpoints.add(result, carry)
         if progress is not None:
             progress(len(tally.days), len(days))
-    return tally.run(notes)
+    own = (
+        f"The {part.replace('_', ' ')} was your own: {n}." for part, n in _names_of(parts).items()
+    )
+    return tally.run([*notes, *own])
+
+
+def _names_of(parts: Parts) -> dict[str, str]:
+    return {
+        field: getattr(part, "__name__", type(part).__name__)
+        for field, part in vars(parts).items()
+        if part is not None
+    }
+
+
+def _resumed(
+    scenario: Scenario, inputs: Inputs, checkpoints: Checkpoints | None
+) -> tuple[Tally, Carry]:
+    if checkpoints is not None:
+        tally = Tally(scenario, inputs)
+        try:
+            finished, carry = checkpoints.resume()
+            for day in finished:
+                tally.add(day)
+        except DamagedError:
+            checkpoints.clear()
+        else:
+            return tally, carry
+    return Tally(scenario, inputs), Carry()
+
+
+def _with_foresight(
+    scenario: Scenario, parts: Parts, progress: Progress | None, saved: Path | None
+) -> Run:
+    """The back-test and, where the scenario asks for it, its comparison with perfect foresight."""
+    inputs = load_inputs(scenario)
+
+    def run_as(name: str, scenario: Scenario, parts: Parts) -> Run:
+        checkpoints = None if saved is None else Checkpoints(saved / name)
+        return run_backtest(scenario, inputs, parts, progress, checkpoints)
+
+    run = run_as("backtest", scenario, parts)
+    if not scenario.backtest.compare_foresight:
+        return run
+    return replace(
+        run, summary={**run.summary, "foresight": _against_foresight(run, parts, run_as)}
+    )
 
 
 def _checked_period(scenario: Scenario, inputs: Inputs) -> tuple[tuple[date, date], list[str]]:
@@ -97,18 +157,18 @@ def _checked_period(scenario: Scenario, inputs: Inputs) -> tuple[tuple[date, dat
 
 
 def _against_foresight(
-    run: Run, inputs: Inputs, parts: Parts, progress: Progress | None
+    run: Run, parts: Parts, run_as: Callable[[str, Scenario, Parts], Run]
 ) -> dict[str, Any]:
-    """The share of the perfect-foresight plan's value that was captured, and where the rest went."""
+    """The share of the perfect-foresight value that was captured, and where the rest went."""
     known_fleet, known_all, own = run.summary, run.summary, run.scenario.bidding
     scenario = load_scenario(run.scenario, {"bidding.fleet_forecast": "perfect"})
     if own.fleet_forecast != "perfect" or parts.fleet_forecaster:
         parts = replace(parts, fleet_forecaster=None)
-        known_all = known_fleet = run_backtest(scenario, inputs, parts, progress).summary
+        known_all = known_fleet = run_as("known-fleet", scenario, parts).summary
     if own.price_forecast != "perfect" or parts.price_forecaster:
         scenario = load_scenario(scenario, {"bidding.price_forecast": "perfect"})
         parts = replace(parts, price_forecaster=None)
-        known_all = run_backtest(scenario, inputs, parts, progress).summary
+        known_all = run_as("known-all", scenario, parts).summary
     best = round(known_all["planned_net"] - known_all["uncontrolled_net"], 2)
     value = run.summary["value"]
     return {

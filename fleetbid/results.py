@@ -1,19 +1,20 @@
 """What a command produces, in memory and as a folder."""
 
-import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from data_adapters.csv_output import write_csv
-from fleetbid.report import render
+from data_adapters.sources import SourceLike
 from fleetbid.scenario import Scenario
+from fleetbid.storage.contents import FORMAT_VERSION
+from fleetbid.storage.folder import claimed
+from fleetbid.storage.origin import Origin
 
-FORMAT_VERSION = 1
+__all__ = ["FORMAT_VERSION", "PathLike", "Run", "save", "summary_of"]
+
 PathLike = str | os.PathLike[str]
 
 
@@ -46,18 +47,22 @@ def summary_of(command: str, scenario: Scenario, currency: str, **figures: Any) 
     }
 
 
-def save(run: Run, out: PathLike | None, *, force: bool = False) -> Run:
-    """Write the run into the folder `out`, if one is given."""
-    if out is None:
-        return run
-    folder = Path(out)
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, table in run.tables.items():
-        write_csv(table, folder / f"{name}.csv")
-        table.to_parquet(folder / f"{name}.parquet", index=False)
-    for name, content in run.files.items():
-        (folder / name).write_bytes(content)
-    (folder / "summary.json").write_text(json.dumps(run.summary, indent=2) + "\n", "utf-8")
-    if (report := render(run)) is not None:
-        (folder / "report.html").write_text(report, "utf-8")
+def save(
+    run: Run,
+    out: PathLike | None,
+    *,
+    force: bool = False,
+    inputs: Iterable[SourceLike | None] = (),
+) -> Run:
+    """Write the run into the folder `out`, if one is given.
+
+    `inputs` are the files that were read beside the scenario's own; they are hashed, and never
+    overwritten. Without `force`, the folder must be new or empty, or hold this same run.
+    """
+    if out is not None:
+        period = {key: run.summary[key] for key in ("day", "start", "end") if key in run.summary}
+        with claimed(
+            out, Origin.of(run.command, run.scenario, period, inputs), force=force
+        ) as folder:
+            folder.publish(run)
     return run

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,19 @@ from fleetbid.inputs import Inputs, synthetic_notes
 from fleetbid.results import Run, summary_of
 from fleetbid.scenario import Scenario
 from fleetbid.simulation import DayResult
+from fleetbid.storage.spool import SpooledTables
 from markets.bids import Bids
-from markets.clock import instant_s
+from markets.clock import HOUR_S, instant_s
 from markets.overrides import unverified
 from markets.rule_check import size_warnings
 from settlement import LINES, Statement
 from settlement.shares import Shares, ShareTerms, VehicleTotals, split
 
+TABLES = (
+    *("statement", "bids", "awards", "products", "intervals", "steps", "capacity", "unmet"),
+    *("days", "shares", "set_aside"),
+)
+_DAYS_IN_MEMORY = 32
 _TIMES = ("start", "end", "arrival", "departure")
 _BY_ROW = ("charged_kwh", "discharged_kwh", "wear_cost", "plugged_kw_hours")
 _MOST_NOTES_OF_A_KIND = 5
@@ -29,81 +35,112 @@ PRICE_TAKER = "The fleet is a price taker: its bids are taken not to move any pr
 
 
 class Tally:
-    """Takes days in order. It keeps nothing whose size depends on the size of the fleet."""
+    """Takes days in order. It keeps a line of totals for each, and spools all detail to disk."""
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         self.scenario, self.inputs = scenario, inputs
-        self.days: list[DayResult] = []
+        self.days: list[dict[str, Any]] = []  # the rows of the table `days`
+        self.failures: list[str] = []
+        self._tables = SpooledTables()
+        self._pending: list[DayResult] = []
         self._by_row = np.zeros((len(_BY_ROW), len(inputs.fleet.log.sessions)))
+        self._cents: Counter[str] = Counter()
+        self._stand_ins: Counter[str] = Counter()
+        self._days_by_note: dict[str, list[date]] = {}
+        self._largest_bids = Bids.joined([])
+        self._capacity_rows = self._capacity_rows_there = 0
 
     def add(self, day: DayResult) -> None:
+        statement, awards = day.statement, day.awards
+        if self.days:  # A weekly award is among those of seven days, and is listed once.
+            midnight_s = instant_s(day.day, self.inputs.market.market.zone)
+            awards = awards.take(awards.start_s >= midnight_s)
         self._by_row[:, day.by_row["row"].astype(int)] += [day.by_row[name] for name in _BY_ROW]
-        self.days.append(replace(day, by_row={}))
+        self._cents.update(statement.cash_cents())
+        self._stand_ins.update(statement.notes)
+        for note in day.notes:
+            self._days_by_note.setdefault(note, []).append(day.day)
+        self.failures += [day.failure] if day.failure else []
+        self.days.append(
+            {
+                "day": day.day,
+                "net": statement.net,
+                "value": statement.net - day.totals["uncontrolled_net"],
+                **statement.cash(),
+                **day.totals,
+                "failed": day.failure is not None,
+            }
+        )
+        self._pending.append(replace(day, awards=awards, by_row={}))
+        if len(self._pending) == _DAYS_IN_MEMORY:
+            self._spool()
 
     def run(self, notes: Sequence[str] = ()) -> Run:
-        """The result of the days so far; `notes` are about the run as a whole."""
-        market, zone = self.inputs.market, self.inputs.market.market.zone
-        statement = Statement.joined([day.statement for day in self.days])
-        days = self._days()
-        total = {name: float(days[name].sum()) for name in self.days[0].totals}
-        uncontrolled_net = round(total["uncontrolled_net"], 2) + 0.0
-        value = round(statement.net - uncontrolled_net, 2) + 0.0
-        shares = self._shares(statement.net, value)
-        bids = Bids.joined([day.bids for day in self.days])
-        failures = [day.failure for day in self.days if day.failure]
+        """The result, once all days are in; `notes` are about the run as a whole."""
+        self._spool()
+        market, days = self.inputs.market, pd.DataFrame(self.days)
+
+        def total(name: str, decimals: int) -> float:
+            return round(float(days[name].sum()), decimals) + 0.0
+
+        net = sum(self._cents.values()) / 100
+        value = round(net - total("uncontrolled_net", 2), 2) + 0.0
+        shares = self._shares(net, value)
+        sold = self._capacity_rows
         summary = summary_of(
             "backtest",
             self.scenario,
             market.prices.currency,
             location=market.location,
-            start=str(self.days[0].day),
-            end=str(self.days[-1].day),
-            net=statement.net,
-            cash=statement.cash(),
-            uncontrolled_net=uncontrolled_net,
+            start=str(self.days[0]["day"]),
+            end=str(self.days[-1]["day"]),
+            net=net,
+            cash={line: self._cents[line] / 100 for line in LINES},
+            uncontrolled_net=total("uncontrolled_net", 2),
             value=value,
-            planned_net=round(total["planned_net"], 2) + 0.0,
-            sessions=int(total["sessions"]),
+            planned_net=total("planned_net", 2),
+            sessions=int(days["sessions"].sum()),
             vehicles=self._vehicle_count(),
-            charged_mwh=round(total["charged_mwh"], 6),
-            discharged_mwh=round(total["discharged_mwh"], 6),
-            unmet_kwh=round(total["unmet_kwh"], 3),
-            mismatch_mwh=round(total["mismatch_mwh"], 6),
-            capacity_there_share=statement.capacity.share_there(),
-            failed_days=len(failures),
-            failures=failures,
+            charged_mwh=total("charged_mwh", 6),
+            discharged_mwh=total("discharged_mwh", 6),
+            unmet_kwh=total("unmet_kwh", 3),
+            mismatch_mwh=total("mismatch_mwh", 6),
+            capacity_there_share=self._capacity_rows_there / sold if sold else None,
+            failed_days=len(self.failures),
+            failures=self.failures,
             shares=shares.cash(),
-            notes=[*self._notes(statement, bids), *notes],
+            notes=[*self._notes(), *notes],
         )
-        tables = {
+        self._tables.append("days", days.round(7))
+        self._tables.append("shares", shares.frame())
+        self._tables.append("set_aside", self.inputs.fleet.set_aside)
+        return Run("backtest", self.scenario, summary, self._tables)
+
+    def _spool(self) -> None:
+        days, self._pending = self._pending, []
+        if not days:
+            return
+        zone = self.inputs.market.market.zone
+        statement = Statement.joined([day.statement for day in days])
+        bids, capacity = Bids.joined([day.bids for day in days]), statement.capacity
+        self._largest_bids = _largest(Bids.joined([self._largest_bids, bids]))
+        self._capacity_rows += len(capacity)
+        self._capacity_rows_there += round((capacity.share_there() or 0) * len(capacity))
+        by_product = [row for day in days for row in _by_product(day)]
+        pieces = {
             "statement": statement.frame(zone),
             "bids": bids_frame(bids, zone),
-            "awards": bids_frame(self._awards(), zone),
-            "days": days,
-            "intervals": self._table([day.intervals for day in self.days]),
-            "steps": self._table([day.steps for day in self.days]),
-            "capacity": statement.capacity.frame(zone),
-            "unmet": self._unmet(),
-            "shares": shares.frame(),
-            "set_aside": self.inputs.fleet.set_aside,
+            "awards": bids_frame(Bids.joined([day.awards for day in days]), zone),
+            "products": pd.DataFrame(
+                by_product, columns=["day", "product", "capacity_mw_h", "net"]
+            ),
+            "intervals": self._table([day.intervals for day in days]),
+            "steps": self._table([day.steps for day in days]),
+            "capacity": capacity.frame(zone),
+            "unmet": self._unmet(days),
         }
-        return Run("backtest", self.scenario, summary, tables)
-
-    def _days(self) -> pd.DataFrame:
-        rows = [
-            {"day": day.day, "net": day.statement.net, **day.statement.cash(), **day.totals}
-            for day in self.days
-        ]
-        days = pd.DataFrame(rows, columns=["day", "net", *LINES, *self.days[0].totals])
-        days.insert(2, "value", days["net"] - days["uncontrolled_net"])
-        days["failed"] = [day.failure is not None for day in self.days]
-        return days
-
-    def _awards(self) -> Bids:
-        """Each award once, although a weekly one is among those of seven days."""
-        zone = self.inputs.market.market.zone
-        later = [d.awards.take(d.awards.start_s >= instant_s(d.day, zone)) for d in self.days[1:]]
-        return Bids.joined([self.days[0].awards, *later])
+        for name, piece in pieces.items():
+            self._tables.append(name, piece)
 
     def _table(self, parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -114,8 +151,8 @@ class Tally:
                 columns[name] = values.round(7) + 0.0
         return pd.DataFrame(columns)
 
-    def _unmet(self) -> pd.DataFrame:
-        unmet, log = self._table([day.short for day in self.days]), self.inputs.fleet.log
+    def _unmet(self, days: Sequence[DayResult]) -> pd.DataFrame:
+        unmet, log = self._table([day.short for day in days]), self.inputs.fleet.log
         rows, keys = unmet.pop("row").to_numpy(), unmet.pop("key").to_numpy()
         unmet.insert(0, "session_id", pd.Series(log.session_ids(rows, keys), dtype=str))
         unmet.insert(1, "site", pd.Series(log.sessions.site[rows], dtype=str))
@@ -139,20 +176,20 @@ class Tally:
         names = set(log.sessions.vehicle_id[self._by_row[-1] > 0].tolist())
         return len(names) if names and "" not in names and not log.sessions_per_day else None
 
-    def _notes(self, statement: Statement, bids: Bids) -> list[str]:
-        market, first, last = self.inputs.market, self.days[0].day, self.days[-1].day
+    def _notes(self) -> list[str]:
+        market, first, last = self.inputs.market, self.days[0]["day"], self.days[-1]["day"]
         rules = [market.market.rules_on(day) for day in (first, last)]
-        span_s = int(self.days[0].intervals["start"][0]), int(self.days[-1].intervals["end"][-1])
+        span_s = [instant_s(day, market.market.zone) for day in (first, last + timedelta(1))]
         products = {product.name: product for each in rules for product in each.products}
         notes = [
             *synthetic_notes(self.scenario),
             *foresight_notes(self.scenario),
             *self.inputs.notes,
-            *_with_their_days({day.day: day.notes for day in self.days}),
+            *_with_their_days(self._days_by_note),
             *market.signals.notes(list(products.values()), *span_s),
-            *statement.note_sentences(),
+            *replace(Statement.joined([]), notes=self._stand_ins).note_sentences(),
             PRICE_TAKER,
-            *size_warnings(bids, rules[-1]),
+            *size_warnings(self._largest_bids, rules[-1]),
             *(sentence for each in rules for sentence in unverified(each)),
         ]
         return list(dict.fromkeys(notes))
@@ -168,12 +205,35 @@ def foresight_notes(scenario: Scenario) -> list[str]:
     return notes
 
 
-def _with_their_days(notes_by_day: Mapping[date, Sequence[str]]) -> list[str]:
+def _by_product(day: DayResult) -> list[dict[str, Any]]:
+    """What each product earned on a day, and how much capacity of it was sold."""
+    statement, sold = day.statement, day.statement.capacity
+    mw_h = sold.sold_mw * (sold.end_s - sold.start_s) / HOUR_S
+    return [
+        {
+            "day": day.day,
+            "product": name,
+            "capacity_mw_h": round(float(mw_h[sold.product == name].sum()), 6),
+            "net": int(statement.amount_cents[statement.product == name].sum()) / 100,
+        }
+        for name in sorted({*statement.product.tolist(), *sold.product.tolist()})
+    ]
+
+
+def _largest(bids: Bids) -> Bids:
+    """The curves with which each product first reaches its largest purchase and sale."""
+    kept = np.zeros(len(bids), bool)
+    for name in set(bids.product.tolist()):
+        rows = np.flatnonzero(bids.product == name)
+        curve = np.unique(bids.start_s[rows], return_inverse=True)[1]
+        for sign in (1, -1):
+            sizes_mw = np.bincount(curve, (sign * bids.quantity_mw[rows]).clip(0))
+            kept[rows[curve == sizes_mw.argmax()]] = True
+    return bids.take(kept)
+
+
+def _with_their_days(days_of: Mapping[str, Sequence[date]]) -> list[str]:
     """Each daily note once, with when it applied. Notes that begin alike are cut to a few."""
-    days_of: dict[str, list[date]] = {}
-    for day, notes in notes_by_day.items():
-        for note in notes:
-            days_of.setdefault(note, []).append(day)
     seen: Counter[str] = Counter()
     sentences = []
     for note, days in days_of.items():

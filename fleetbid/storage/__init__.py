@@ -1,0 +1,1 @@
+"""How runs are kept on disk: claiming a folder, writing it, and going on after an interruption."""
