@@ -1,11 +1,70 @@
 """The robust formulation that a scenario asks for."""
 
+from math import inf
+
 from bidding.problem import Formulation
 from bidding.program import Limits, Solver
+from bidding.robust import Robust, RobustSettings
+from bidding.robust.cells import has_room
+from bidding.robust.notes import WHY_ROOM
 from fleetbid.scenario import Scenario
+from fleets.vehicles import Vehicles
+from markets.catalogue import choices, get_market
+from markets.errors import InputError
 
 
 def robust_formulation(
     scenario: Scenario, solver: Solver | None, exact: Limits | None
 ) -> Formulation:
-    raise NotImplementedError
+    """Without a `solver`, each program goes to the one that is quickest at its size."""
+    return Robust(robust_settings(scenario), solver, exact)
+
+
+def robust_settings(scenario: Scenario) -> RobustSettings:
+    given = scenario.robust
+    import_kw = _first(given.grid_import_kw, inf)
+    return RobustSettings(
+        signal=scenario.bidding.signal,
+        call_chance=_call_chance(scenario),
+        buy_markup_per_mwh=given.buy_markup_per_mwh,
+        sell_markdown_per_mwh=given.sell_markdown_per_mwh,
+        charging_tariff_per_kwh=given.charging_tariff_per_kwh,
+        discharging_tariff_per_kwh=_first(
+            given.discharging_tariff_per_kwh, given.charging_tariff_per_kwh
+        ),
+        charger_efficiency=given.charger_efficiency,
+        charger_discharge_efficiency=_first(
+            given.charger_discharge_efficiency, given.charger_efficiency
+        ),
+        self_discharge_per_hour=given.self_discharge_per_hour,
+        grid_import_kw=import_kw,
+        grid_export_kw=_first(given.grid_export_kw, import_kw),
+        service_block_minutes=given.service_block_minutes or 0,
+    )
+
+
+def require_room(scenario: Scenario, vehicles: Vehicles) -> None:
+    """Refuse robust capacity bids from a log in which no session could ever offer any."""
+    wanted = scenario.bidding.formulation == "robust" and scenario.market.products != ()
+    if wanted and len(vehicles) and not has_room(vehicles).any():
+        raise InputError(
+            "No session has room in the battery above its driver's need, so none can offer "
+            f"capacity: {WHY_ROOM}. Raise fleet.headroom_kwh (or the log's capacity_kwh), choose "
+            'bidding.formulation = "virtual-battery", or set market.products = [] for energy only.'
+        )
+
+
+def _call_chance(scenario: Scenario) -> dict[str, float]:
+    chances = {name.strip().lower(): chance for name, chance in scenario.robust.call_chance.items()}
+    if chances and scenario.market.name:
+        known = get_market(scenario.market.name).product_names
+        for name in chances:
+            if name not in known:
+                raise InputError(
+                    f"robust.call_chance: there is no product '{name}'. {choices(name, known)}"
+                )
+    return chances
+
+
+def _first(given: float | None, default: float) -> float:
+    return default if given is None else given

@@ -1,7 +1,50 @@
 """The settings that only the robust formulation reads."""
 
-from fleetbid.scenario.fields import Section
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from fleetbid.scenario.fields import Efficiency, Limit, NotNegative, Section, Share
 
 
 class RobustSection(Section):
-    pass
+    call_chance: dict[str, Share] = Field(
+        {},
+        description="By product: the probability of a full call, each way, that the bid assumes. "
+        "Default: from `bidding.signal`",
+    )
+    buy_markup_per_mwh: float = Field(0.0, description="Added to the price of energy bought")
+    sell_markdown_per_mwh: float = Field(0.0, description="Taken off the price of energy sold")
+    charging_tariff_per_kwh: NotNegative = Field(
+        0.0, description="What drivers pay for all energy that leaves the charger"
+    )
+    discharging_tariff_per_kwh: NotNegative | None = Field(
+        None, description="What drivers get for energy taken back. Default: the charging tariff"
+    )
+    charger_efficiency: Efficiency = Field(
+        1.0, description="The charger's part of `fleet.efficiency`; the rest is the vehicle's"
+    )
+    charger_discharge_efficiency: Efficiency | None = Field(
+        None, description="Where it differs from `charger_efficiency`"
+    )
+    self_discharge_per_hour: Annotated[float, Field(ge=0, le=1)] = Field(
+        0.0, description="Rate at which the energy above a battery's floor leaks away"
+    )
+    grid_import_kw: Limit | None = Field(None, description="The most that the whole fleet may draw")
+    grid_export_kw: Limit | None = Field(
+        None, description="The most that it may feed in. Default: `grid_import_kw`"
+    )
+    service_block_minutes: Annotated[int, Field(gt=0)] | None = Field(
+        None,
+        description="Keeps each offer level for this long, where the market's block is shorter",
+    )
+
+    @model_validator(mode="after")
+    def _blocks_fit_the_day(self) -> Self:
+        minutes = self.service_block_minutes
+        if minutes not in (None, 15, 30, 60, 120, 180, 240, 360, 480, 720, 1440):
+            raise ValueError(
+                f"has service_block_minutes = {minutes}; it must be 15, 30 or whole hours that "
+                "divide the day"
+            )
+        return self

@@ -1,0 +1,276 @@
+"""The robust program of Rossini, Sandroni and Vignali, (42) with the expected cost (43).
+
+One method adds each family of rows; docs/robust.md gives its equation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidding.market_side import TIE_BREAK, MarketSide, add_market_side
+from bidding.problem import BidProblem
+from bidding.program import Program, ProgramBuilder
+from bidding.robust.calls import call_law
+from bidding.robust.cells import Cells
+from bidding.robust.settings import RobustSettings
+from markets.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Share:
+    """The vehicles' shares of one leg. Variables are by cell, and -1 where absent.
+
+    A share is the part that eases off the base power plus the part that drives it the other way.
+    """
+
+    sign: int
+    beyond_hours: Floats  # by cell: how long the holding time outlasts the interval
+    easing: Ints
+    reversing: Ints
+
+    @property
+    def parts(self) -> list[Ints]:
+        return [self.easing, self.reversing]
+
+
+@dataclass(frozen=True)
+class Model:
+    """The program, and the variables by cell that a plan is read from."""
+
+    program: Program
+    side: MarketSide
+    cells: Cells
+    charge: Ints
+    discharge: Ints
+    shares: tuple[Share, ...]
+    unmet: Ints  # by vehicle; -1 where no connection can stand in the way
+
+    def highest_flows_kw(self, values: Floats) -> tuple[Floats, Floats]:
+        """Charging and discharging by cell under a full downward call. Only one may be positive."""
+        padded = np.r_[values, 0.0]
+        charge_kw, discharge_kw = padded[self.charge], padded[self.discharge]
+        for share in self.shares:
+            if share.sign > 0:
+                charge_kw += padded[share.reversing]
+                discharge_kw -= padded[share.easing]
+        return charge_kw, discharge_kw
+
+    def unmet_kwh(self, values: Floats) -> float:
+        """Need that the connections leave no room for, at the grid side."""
+        stored_kwh = float(values[self.unmet[self.unmet >= 0]].sum())
+        return round(stored_kwh / self.side.problem.vehicles.charge_efficiency, 4)
+
+
+def build_model(
+    problem: BidProblem, settings: RobustSettings, cells: Cells, charging: Bools | None
+) -> Model:
+    """`charging` fixes, by cell, the sign of the highest power. None relaxes it, for a bound."""
+    builder = ProgramBuilder()
+    side = add_market_side(builder, problem, mean_calls_drawn=False)
+    rows = _Rows(builder, side, settings, cells)
+    rows.power_limits()
+    rows.lowest_energy()
+    rows.highest_energy(charging)
+    rows.holding_times()
+    rows.connection_limits()
+    rows.buy_and_sell_prices()
+    return Model(builder.build(), side, cells, rows.charge, rows.discharge, rows.shares, rows.unmet)
+
+
+class _Rows:
+    """Declares the fleet's variables and their costs; each public method adds a family of rows."""
+
+    def __init__(
+        self, builder: ProgramBuilder, side: MarketSide, settings: RobustSettings, cells: Cells
+    ) -> None:
+        self.builder, self.side, self.settings, self.cells = builder, side, settings, cells
+        problem = side.problem
+        self.gain = problem.vehicles.charge_efficiency  # stored per kWh charged
+        self.drain = 1 / problem.vehicles.discharge_efficiency  # taken per kWh discharged
+        # Tariffs and wear come to `cycling` on what is discharged, less `income` on the net power.
+        self.income = settings.charging_income_per_mwh * cells.hours
+        cycling = settings.cycling_cost_per_mwh(problem.wear_cost_per_mwh) + 1000 * TIE_BREAK
+        self.cycling = cycling * cells.hours
+        self.charge = self._variables("charge_kw", cells.charge_kw > 0, cost=-self.income)
+        self.discharge = self._variables(
+            "discharge_kw", cells.discharge_kw > 0, cost=self.cycling + self.income
+        )
+        builder.terms(side.base_rows[cells.interval], [self.charge, self.discharge], [[1], [-1]])
+        self.shares = tuple(self._share(leg) for leg in range(len(problem.legs)))
+        limited = np.bincount(cells.vehicle, cells.limited, len(problem.vehicles)) > 0
+        self.unmet = self._variables("unmet_kwh", limited, cost=20 * side.last_resort_cost)
+        self.lowest = builder.variables(
+            "lowest_kwh", len(cells), lower=np.where(cells.limited, 0, cells.due_kwh.clip(0))
+        )
+        self.highest = builder.variables(
+            "highest_kwh", len(cells), lower=-np.inf, upper=cells.ceiling_kwh
+        )
+
+    def _variables(self, name: str, where: Bools, cost: Floats | float = 0.0) -> Ints:
+        columns = np.full(len(where), -1)
+        chosen = np.broadcast_to(cost, where.shape)[where]
+        columns[where] = self.builder.variables(name, len(chosen), cost=chosen)
+        return columns
+
+    def _at_most(self, name: str, where: Bools, limit: Floats | float = 0.0) -> Ints:
+        rows = np.full(len(where), -1)
+        chosen = np.broadcast_to(limit, where.shape)[where]
+        rows[where] = self.builder.rows(name, len(chosen), upper=chosen)
+        return rows
+
+    def _along(self, sign: int) -> list[Share]:
+        return [share for share in self.shares if share.sign == sign]
+
+    def _share(self, leg: int) -> Share:
+        """A leg's variables, with the expected cost (46) of its calls."""
+        problem, cells = self.side.problem, self.cells
+        terms, sign = problem.legs[leg]
+        name = f"{terms.product.name}_{'up' if sign < 0 else 'down'}ward"
+        totals, firm = self.side.leg_rows[leg, cells.interval], terms.firm_share[cells.interval]
+        usable = cells.can_offer & (totals >= 0) & (firm > 0)
+        against, along = (self.charge, self.discharge)[::-sign]
+        eases, reverses = usable & (against >= 0), usable & (along >= 0)
+        sizes, chances = call_law(problem, terms, sign)
+        chances = firm[:, None] * chances[cells.interval]
+        mean = chances @ sizes
+        # Upward, the reversed energy is discharged. Downward, all the rest spares discharging.
+        cost = -sign * mean * self.income - (sign > 0) * mean * self.cycling
+        graded = eases & reverses & (len(sizes) > 1 or sizes[0] < 1)
+        easing = self._variables(f"{name}_easing_kw", eases, cost)
+        reversing = self._variables(
+            f"{name}_reversing_kw", reverses, cost + ~graded * mean * self.cycling
+        )
+        self.builder.terms(totals, [easing, reversing], firm)
+        # A partial call is served by easing first, so the mean reversed power is convex in the two.
+        reversed_ = self._variables(f"{name}_mean_reversed_kw", graded, self.cycling)
+        for piece in range(len(sizes) * bool(graded.any())):
+            chance, size = chances[:, : piece + 1], sizes[: piece + 1]
+            rows = self._at_most(f"{name}_reversed_by_size_{piece}", graded)
+            self.builder.terms(rows, [easing, reversing], [chance @ (size - 1), chance @ size])
+            self.builder.terms(rows, reversed_, -1)
+        return Share(sign, (terms.product.hold_hours - cells.hours).clip(0), easing, reversing)
+
+    def power_limits(self) -> None:
+        """(26) and (27): each direction fits the charger with all its products called at once."""
+        cells, terms = self.cells, self.builder.terms
+        for sign, name, along, against, limit_kw in (
+            (-1, "up", self.discharge, self.charge, cells.discharge_kw),
+            (1, "down", self.charge, self.discharge, cells.charge_kw),
+        ):
+            eases = np.zeros(len(cells), dtype=bool)
+            for share in self._along(sign):
+                eases |= share.easing >= 0
+            eased = self._at_most(f"{name}_easing_limit", eases)
+            power = self._at_most(f"{name}_power_limit", along >= 0, limit_kw)
+            terms(eased, against, -1)
+            terms(power, along)
+            for share in self._along(sign):
+                terms(eased, share.easing)
+                terms(power, share.reversing)
+        # A charger cannot charge at full power and discharge too. This tightens the relaxation.
+        ratio = cells.charge_kw / np.where(cells.discharge_kw > 0, cells.discharge_kw, np.inf)
+        terms(power, self.discharge, ratio)
+        for share in self._along(1):
+            terms(power, share.easing, -ratio)
+
+    def _path(self, name: str, level: Ints, sign: int, gain: Floats, drain: Floats) -> None:
+        """Stored energy (15) while every call of one direction is made in full."""
+        cells, terms = self.cells, self.builder.terms
+        start_kwh = cells.kept * cells.start_kwh
+        rows = self.builder.rows(name, len(cells), lower=-start_kwh, upper=-start_kwh)
+        terms(rows, level, -1)
+        terms(rows, np.where(cells.first, -1, level - 1), cells.kept)
+        gained, drained = gain * cells.storing_hours, drain * cells.storing_hours
+        terms(rows, [self.charge, self.discharge], [gained, -drained])
+        for share in self._along(sign):
+            terms(rows, share.parts, [-gained, -drained] if sign < 0 else [drained, gained])
+
+    def lowest_energy(self) -> None:
+        """(34) to (36): under upward calls throughout, the floor holds and the need is met."""
+        cells, ones = self.cells, np.ones(len(self.cells))
+        self._path("lowest_energy", self.lowest, -1, self.gain * ones, self.drain * ones)
+        rows = self._at_most("departure_need", cells.last & cells.limited, -cells.due_kwh)
+        self.builder.terms(rows, [self.lowest, self.unmet[cells.vehicle]], -1)
+
+    def highest_energy(self, charging: Bools | None) -> None:
+        """(37) to (39): under downward calls throughout, the battery does not overfill.
+
+        With the wrong sign a cell's stored energy is overstated, so any fixed signs are safe.
+        """
+        gain, drain = np.full(len(self.cells), self.gain), np.full(len(self.cells), self.drain)
+        if charging is not None:
+            gain = drain = np.where(charging, gain, drain)
+        self._path("highest_energy", self.highest, 1, gain, drain)
+
+    def holding_times(self) -> None:
+        """From the worst state, a call can go on past its interval until its holding time is up."""
+        cells = self.cells
+        two_way, unlimited = cells.discharge_kw > 0, ~cells.limited
+        taken = np.where(two_way, self.drain, self.gain)
+        need_binds = cells.due_kwh > 0
+        floor = self._held("up_holding_floor", -1, two_way & ~(need_binds & unlimited), taken, 0.0)
+        need = self._held("up_holding_need", -1, need_binds | ~two_way, taken, -cells.due_kwh)
+        everywhere = np.ones(len(cells), dtype=bool)
+        ceiling = self._held("down_holding_ceiling", 1, everywhere, self.gain, cells.ceiling_kwh)
+        self.builder.terms([floor, need], self.lowest, -1)
+        self.builder.terms(need, self.unmet[cells.vehicle], -1)
+        self.builder.terms(ceiling, self.highest)
+
+    def _held(
+        self, name: str, sign: int, where: Bools, stored: Floats | float, limit: Floats | float
+    ) -> Ints:
+        outlasting = np.zeros(len(where), dtype=bool)
+        for share in self._along(sign):
+            outlasting |= (share.beyond_hours > 0) & (np.maximum(*share.parts) >= 0)
+        rows = self._at_most(name, where & outlasting, limit)
+        for share in self._along(sign):
+            self.builder.terms(rows, share.parts, stored * share.beyond_hours)
+        return rows
+
+    def connection_limits(self) -> None:
+        """(24) and (25), for each site and for the whole fleet."""
+        vehicles, settings = self.side.problem.vehicles, self.settings
+        site = vehicles.site[self.cells.vehicle]
+        site_limit_kw = np.array(vehicles.sites.limit_kw, dtype=float)
+        whole = np.zeros(len(site), dtype=np.int64)
+        self._connection("site_import", 1, site, site_limit_kw)
+        self._connection("site_export", -1, site, site_limit_kw)
+        self._connection("grid_import", 1, whole, np.array([settings.grid_import_kw]))
+        self._connection("grid_export", -1, whole, np.array([settings.grid_export_kw]))
+
+    def _connection(self, name: str, sign: int, behind: Ints, limit_kw: Floats) -> None:
+        """The limit holds at every instant, so the flow steps as vehicles come and go."""
+        cells, terms = self.cells, self.builder.terms
+        slots, slot = np.unique(
+            behind * len(self.side.problem.hours) + cells.interval, return_inverse=True
+        )
+        rating_kw = (cells.charge_kw if sign > 0 else cells.discharge_kw) / cells.presence
+        binding = np.bincount(slot, rating_kw, len(slots))[slot] > limit_kw[behind]
+        leaving = binding & (cells.end_s < self.side.problem.edges_s[cells.interval + 1])
+        events = np.r_[np.c_[slot, cells.start_s][binding], np.c_[slot, cells.end_s][leaving]]
+        steps, step = np.unique(events, axis=0, return_inverse=True)
+        connection = slots[steps[:, 0]] // len(self.side.problem.hours)
+        flow = self.builder.variables(
+            f"{name}_kw", len(steps), lower=-np.inf, upper=limit_kw[connection]
+        )
+        rows = self.builder.rows(f"{name}_flow", len(steps), lower=0, upper=0)
+        terms(rows, flow, -1)
+        terms(rows, np.where(np.diff(steps[:, 0], prepend=-1) == 0, flow - 1, -1))
+        comes, goes = np.full(len(cells), -1), np.full(len(cells), -1)
+        comes[binding], goes[leaving] = np.split(rows[step.ravel()], [int(binding.sum())])
+        for at, change in ((comes, sign / cells.presence), (goes, -sign / cells.presence)):
+            terms(at, [self.charge, self.discharge], [change, -change])
+        for share in self._along(sign):
+            terms(comes, share.parts)
+
+    def buy_and_sell_prices(self) -> None:
+        """(6), (7) and (19): what buying and selling cost beyond the one energy price."""
+        side, settings, hours = self.side, self.settings, self.side.problem.hours
+        markup, markdown = settings.buy_markup_per_mwh, settings.sell_markdown_per_mwh
+        if not (np.any(markup) or np.any(markdown)):
+            return
+        buying = self.builder.variables("buying_kw", len(hours), cost=markup * hours)
+        selling = self.builder.variables("selling_kw", len(hours), cost=markdown * hours)
+        rows = self.builder.rows("buying_or_selling", len(hours), lower=0, upper=0)
+        self.builder.terms(rows, [buying, side.below], -1)
+        self.builder.terms(rows, [selling, side.bought, side.above])
