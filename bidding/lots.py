@@ -28,12 +28,9 @@ def solve_in_lots(
     """From a solution in any quantities, one in lots, and the program with those fixed."""
     problem = side.problem
     energy = problem.rules.energy
-    products = sorted((t.product for t in problem.products), key=lambda p: -_smallest_kw(p))
-    # A lot larger than energy's is worth more than a deviation in energy, so it is settled first.
-    coarse = [product for product in products if _smallest_kw(product) > _smallest_kw(energy)]
-    for product in coarse:
-        program, solution = _fix_capacity(program, solution, side, [product], resolve, spare=False)
-    trading_energy = problem.awarded_energy_mw is None and _smallest_kw(energy) > 0
+    program, solution = fix_coarse_lots(program, solution, side, resolve)
+    products = [terms.product for terms in problem.products]
+    trading_energy = problem.awarded_energy_mw is None and smallest_kw(energy) > 0
     if trading_energy:
         wanted_kw = solution.values[side.bought[: problem.traded]]
         spiking = _spiking(side, wanted_kw)
@@ -43,6 +40,17 @@ def solve_in_lots(
     program, solution = _fix_capacity(program, solution, side, products, resolve, spare=True)
     if trading_energy:
         program, solution = _mend_energy(program, solution, side, spiking, resolve)
+    return program, solution
+
+
+def fix_coarse_lots(
+    program: Program, solution: Solution, side: MarketSide, resolve: Resolve
+) -> tuple[Program, Solution]:
+    """Settle the products whose lot is larger than energy's, as each is worth a new plan."""
+    energy_lot_kw = smallest_kw(side.problem.rules.energy)
+    for product in sorted((t.product for t in side.problem.products), key=lambda p: -smallest_kw(p)):
+        if smallest_kw(product) > energy_lot_kw:
+            program, solution = _fix_capacity(program, solution, side, [product], resolve, spare=False)
     return program, solution
 
 
@@ -89,7 +97,7 @@ def rounded_down(quantity_kw: Floats, auction: Auction) -> Floats:
     return np.where(size_kw + _NOISE_KW >= 1000 * auction.min_mw, np.sign(quantity_kw) * size_kw, 0)
 
 
-def _smallest_kw(auction: Auction) -> float:
+def smallest_kw(auction: Auction) -> float:
     return 1000 * max(auction.min_mw, auction.step_mw)
 
 
@@ -124,7 +132,7 @@ def _fix_capacity(
             )
             fixed = np.r_[offer.open, False][offer.block_of]
             program = program.bounded(offer.lacking[fixed], upper=lots_kw[offer.block_of[fixed]])
-            if spare and _smallest_kw(product) <= _smallest_kw(side.problem.rules.energy):
+            if spare and smallest_kw(product) <= smallest_kw(side.problem.rules.energy):
                 program = program.bounded(offer.spare[fixed], upper=np.inf)
         if not changed:
             return program, solution
@@ -145,7 +153,7 @@ def _spiking(side: MarketSide, wanted_kw: Floats) -> Bools:
 def _carried_rounding(wanted_kw: Floats, spiking: Bools, auction: Auction) -> Floats:
     """Round each interval up or down so that the running total stays closest to the one wanted."""
     inner_kw = rounded_down(wanted_kw, auction)
-    outer_kw = _next_lot(inner_kw, np.sign(wanted_kw) * ~spiking, auction)
+    outer_kw = next_lot(inner_kw, np.sign(wanted_kw) * ~spiking, auction)
     lots_kw, carried_kw = inner_kw.copy(), 0.0
     for interval in np.flatnonzero(abs(wanted_kw - inner_kw) > _NOISE_KW):
         due_kw = wanted_kw[interval] + carried_kw
@@ -155,9 +163,9 @@ def _carried_rounding(wanted_kw: Floats, spiking: Bools, auction: Auction) -> Fl
     return lots_kw
 
 
-def _next_lot(lots_kw: Floats, direction: Floats, auction: Auction) -> Floats:
+def next_lot(lots_kw: Floats, direction: Floats, auction: Auction) -> Floats:
     """The neighbouring allowed quantity in each direction."""
-    step_kw = np.where(lots_kw == 0, _smallest_kw(auction), 1000 * auction.step_mw)
+    step_kw = np.where(lots_kw == 0, smallest_kw(auction), 1000 * auction.step_mw)
     return rounded_down(lots_kw + direction * step_kw, auction)
 
 
@@ -186,7 +194,7 @@ def _mend_energy(
         if not all_at_once:
             # A shortfall may show in many intervals, and yet need only one more lot.
             moved *= np.arange(len(moved)) == abs(off_kw).argmax()
-        trial = _with_energy(program, side, _next_lot(lots_kw, moved, side.problem.rules.energy))
+        trial = _with_energy(program, side, next_lot(lots_kw, moved, side.problem.rules.energy))
         outcome = resolve(trial, solution)
         if outcome.objective < solution.objective:
             program, solution = trial, outcome

@@ -140,7 +140,7 @@ def _formulation(scenario: Scenario) -> Formulation:
     if settings.exact and settings.solver == "clarabel":
         raise InputError("bidding.exact needs integers, which clarabel lacks; choose highs.")
     exact = Limits(settings.time_limit_s) if settings.exact else None
-    solver = get_solver(settings.solver)
+    solver = None if settings.solver == "auto" else get_solver(settings.solver)
     if settings.formulation == "robust":
-        return robust_formulation(scenario, None if settings.solver == "auto" else solver, exact)
+        return robust_formulation(scenario, solver, exact)
     return VirtualBattery(settings.aggregation, solver, exact)

@@ -1,18 +1,21 @@
 """Solve the virtual-battery model and read a plan from it."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from bidding.lots import solve_in_lots, with_integer_lots
+from bidding.blocks.descent import Descent, is_separable
+from bidding.blocks.layout import Layout, cut
+from bidding.blocks.steering import to_awards, to_lots
+from bidding.lots import fix_coarse_lots, solve_in_lots, with_integer_lots
 from bidding.problem import CLOSED, BidProblem, Plan
-from bidding.program import InfeasibleError, Limits, Program, Solution, Solver
+from bidding.program import Limits, Program, Solution, Solver
 from bidding.solvers.clarabel import solve_with_clarabel
 from bidding.solvers.highs import solve_with_highs
 from bidding.virtual_battery.model import Model, build_model
-from bidding.virtual_battery.one_way import OneWaySolver
-from fleets.batteries import Aggregation, Batteries, virtual_batteries
+from bidding.virtual_battery.one_way import OneWaySolver, in_present_directions
+from fleets.batteries import NO_SITE, Aggregation, Batteries, virtual_batteries
 from markets.arrays import Bools, Floats
 from markets.clock import describe_spans
 
@@ -25,76 +28,98 @@ _NOISE_KWH = 1e-3
 class _Workings:
     """What a revision of a plan starts from."""
 
+    model: Model
     batteries: Batteries
-    room_kw: Floats  # legs, by easing and reversing, by cells
+    layout: Layout
+    solution: Solution
 
 
 @dataclass(frozen=True)
 class VirtualBattery:
-    """The formulation. With `exact` limits, lots and directions are integers of one search."""
+    """The formulation.
+
+    Without a `solver`, independent batteries are solved one by one, and others by HiGHS. With
+    `exact` limits, lots and directions are integers of one search.
+    """
 
     aggregation: Aggregation = "pools"
-    solver: Solver = solve_with_highs
+    solver: Solver | None = None
     exact: Limits | None = None
 
     def __call__(self, problem: BidProblem) -> Plan:
-        earlier = problem.revises.workings if problem.revises is not None else None
-        batteries = (
-            earlier.batteries
-            if isinstance(earlier, _Workings)
-            else virtual_batteries(
-                problem.vehicles, problem.edges_s, self.aggregation, _charging_costs(problem)
-            )
-        )
+        # A user's own constraints live in the Pyomo model, which the descent does not see.
+        customised = getattr(self.solver, "customise", None) is not None
+        earlier = problem.revises
+        if earlier is not None and isinstance(earlier.workings, _Workings) and not customised:
+            return _revised(earlier, earlier.workings, problem)
+        costs = _charging_costs(problem)
+        batteries = virtual_batteries(problem.vehicles, problem.edges_s, self.aggregation, costs)
         model = build_model(problem, batteries)
-        program, solve = model.program, OneWaySolver(model, self.solver)
-        solution = None
-        if isinstance(earlier, _Workings):
-            # This fails in the rare case that a rejected offer made room for an accepted one.
-            with suppress(InfeasibleError):
-                pinned = _within_earlier_room(model, earlier)
-                solution, program = solve(pinned), pinned
-        if solution is None:
-            solve.closed.clear()
-            solution = self.solver(program)
+        program, side, layout = model.program, model.side, cut(model.program, model.blocks())
+        solver = general = self.solver or solve_with_highs
+        if self.solver is None and (batteries.site == NO_SITE).all():
+            solver = partial(_solve_apart, model, layout) if is_separable(layout, program, side) else solver
+        solution = solver(program)
         notes: tuple[str, ...] = ()
         short = np.r_[solution.values, 0.0][model.unmet] > _NOISE_KWH
         if short.any():
             program, note = _without_calls_at_short_sites(program, model, batteries, short)
-            solution, notes = self.solver(program, solution), (note,)
+            solution, notes = solver(program, solution), (note,)
+
+        solve = OneWaySolver(model, solver)
         if self.exact is not None:
-            whole = with_integer_lots(program, model.side) if problem.lot_sizes else program
-            solution = solve.search(whole, self.exact)
-            return replace(_plan(model, batteries, solution), gap=solution.gap, notes=notes)
+            whole = with_integer_lots(program, side) if problem.lot_sizes else program
+            solution = solve.search(whole, general, self.exact)
+            plan = _plan(problem, _Workings(model, batteries, layout, solution))
+            return replace(plan, gap=solution.gap, notes=notes)
         if solve.both_ways(solution.values).any():
-            if len(model.cells) <= _SMALL_CELLS and self.solver is not solve_with_clarabel:
-                solve.search(program, Limits(gap=1e-6))
+            if len(model.cells) <= _SMALL_CELLS and solver is not solve_with_clarabel:
+                solution = solve.search(program, general, Limits(gap=1e-6))
             solution = solve(program, solution)
-        if problem.lot_sizes:
-            _, solution = solve_in_lots(program, solution, model.side, solve)
-        return replace(_plan(model, batteries, solution), notes=notes)
+        if problem.lot_sizes and customised:
+            _, solution = solve_in_lots(program, solution, side, solve)
+        elif problem.lot_sizes:
+            program, solution = fix_coarse_lots(program, solution, side, solve)
+            program = in_present_directions(program, model, solution.values)
+            descent = Descent(layout, program, side, solution.values)
+            solution = descent.solution(to_lots(descent, program))
+        return replace(_plan(problem, _Workings(model, batteries, layout, solution)), notes=notes)
 
 
-def _within_earlier_room(model: Model, earlier: _Workings) -> Program:
-    """Leave each award with the batteries that offered it, which spares a search among equals."""
-    problem, cells, program = model.side.problem, model.cells, model.program
-    traded = cells.interval < problem.traded
-    for (terms, _), leg, room_kw in zip(problem.legs, model.legs, earlier.room_kw, strict=True):
-        easing_kw, reversing_kw = (
-            terms.firm_share * np.bincount(cells.interval, part, len(problem.hours))
-            for part in room_kw
-        )
-        awarded_kw = 1000 * np.nan_to_num(terms.committed_mw)
-        # Reversing is the dearer step of an offer, so it is the first to be rejected.
-        kept = (
-            awarded_kw / easing_kw.clip(1e-9),
-            (awarded_kw - easing_kw) / reversing_kw.clip(1e-9),
-        )
-        for columns, part, share in zip((leg.easing, leg.reversing), room_kw, kept, strict=True):
-            used = traded & (columns >= 0)
-            kept_kw = (part * share.clip(0, 1)[cells.interval])[used].clip(0)
-            program = program.bounded(columns[used], kept_kw * (1 - 1e-9), kept_kw * (1 - 1e-9))
-    return program
+def _solve_apart(
+    model: Model,
+    layout: Layout,
+    program: Program,
+    start: Solution | None = None,
+    limits: Limits | None = None,
+) -> Solution:
+    """A solver for independent batteries; HiGHS steps in if rounding errors defeat it."""
+    values = model.charging_late() if start is None else start.values
+    descent = Descent(layout, program, model.side, values)
+    solved = descent.sweep(everywhere=start is None)
+    return descent.solution(program) if solved else solve_with_highs(program)
+
+
+def _revised(plan: Plan, earlier: _Workings, problem: BidProblem) -> Plan:
+    """The plan moved to its awards, at the prices that the auction gave."""
+    model, values = earlier.model, earlier.solution.values
+    side, program = model.side, model.program
+    energy_mw = plan.energy_mw.copy()
+    if problem.awarded_energy_mw is not None:
+        energy_mw[: problem.traded] = problem.awarded_energy_mw
+    program = program.bounded(side.bought, 1000 * energy_mw, 1000 * energy_mw)
+    for terms in problem.products:
+        offer = side.offers[terms.product.name]
+        awarded = (offer.block_of != CLOSED) & ~np.isnan(terms.committed_mw)
+        awarded_kw = 1000 * terms.committed_mw[awarded]
+        program = program.bounded(offer.sold[offer.block_of[awarded]], awarded_kw, awarded_kw)
+    cost = program.cost.copy()
+    cost[side.bought] += (problem.energy_price - side.problem.energy_price) * problem.hours
+    selling = energy_mw < np.minimum(plan.energy_mw, 0) - 1e-9
+    program = in_present_directions(replace(program, cost=cost), model, values, selling)
+    descent = Descent(earlier.layout, program, side, values)
+    to_awards(descent, program)
+    return _plan(problem, replace(earlier, solution=descent.solution(program)))
 
 
 def _charging_costs(problem: BidProblem) -> list[Floats]:
@@ -136,8 +161,9 @@ def _without_calls_at_short_sites(
     return program.bounded(columns[columns >= 0], upper=0), note
 
 
-def _plan(model: Model, batteries: Batteries, solution: Solution) -> Plan:
-    problem, cells = model.side.problem, model.cells
+def _plan(problem: BidProblem, workings: _Workings) -> Plan:
+    model, batteries, solution = workings.model, workings.batteries, workings.solution
+    cells = model.cells
 
     def fleet_mw(cell_kw: Floats) -> Floats:
         return np.bincount(cells.interval, cell_kw, len(problem.hours)) / 1000
@@ -160,9 +186,7 @@ def _plan(model: Model, batteries: Batteries, solution: Solution) -> Plan:
         capacity_mw=capacity_mw,
         discharge_mw=fleet_mw(discharge_kw),
         discharging_mw=discharging_mw,
-        workings=_Workings(
-            batteries, np.array([padded[[g.easing, g.reversing]] for g in model.legs])
-        ),
+        workings=workings,
         planned_kw=_shared_by_power(problem, batteries, battery_kw),
         unmet_kwh=float(unmet_kwh) / problem.vehicles.charge_efficiency,
     )

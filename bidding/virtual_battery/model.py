@@ -60,8 +60,31 @@ class Model:
     cells: Cells
     charge: Ints
     discharge: Ints
+    stored: Ints
     legs: tuple[Leg, ...]
     unmet: Ints  # by battery; -1 where no site limit can stand in the way
+
+    def blocks(self) -> Ints:
+        """By variable: its battery's rank in size, or -1 for those of the market."""
+        size_kw = np.bincount(self.cells.battery, self.cells.charge_kw, len(self.unmet))
+        rank = np.argsort(np.argsort(-size_kw, kind="stable"))
+        block_of = np.full(len(self.program.cost) + 1, -1)
+        rooms = [columns for leg in self.legs for columns in (leg.easing, leg.reversing)]
+        for columns in (self.charge, self.discharge, self.stored, *rooms):
+            block_of[columns] = rank[self.cells.battery]
+        block_of[self.unmet] = rank
+        return block_of[:-1]
+
+    def charging_late(self) -> Floats:
+        """A feasible point where no site limit binds: no capacity, and no charging until it is due."""
+        cells, values = self.cells, np.zeros(len(self.program.cost) + 1)
+        start_kwh = np.bincount(cells.battery, cells.start_kwh)[cells.battery]
+        values[self.stored] = stored_kwh = np.maximum(self.program.lower[self.stored], start_kwh)
+        gained_kwh = stored_kwh - np.where(cells.first, start_kwh, np.roll(stored_kwh, 1))
+        values[self.charge] = (
+            gained_kwh / cells.hours / self.side.problem.vehicles.charge_efficiency
+        )
+        return values[:-1]
 
     def expected_flows_kw(self, values: Floats) -> tuple[Floats, Floats]:
         """Expected charging and discharging by cell, each direction of the signal counted apart."""
@@ -89,6 +112,7 @@ def build_model(problem: BidProblem, batteries: Batteries) -> Model:
         rows.cells,
         rows.charge,
         rows.discharge,
+        rows.stored,
         rows.legs,
         rows.unmet,
     )
@@ -185,7 +209,9 @@ class _Rows:
 
     def _has(self, sign: int, part: str) -> Bools:
         columns = [getattr(leg, part) for leg in self.legs if leg.sign == sign]
-        found: Bools = np.sum([column >= 0 for column in columns], axis=0) + np.zeros(len(self.cells)) > 0
+        found: Bools = (
+            np.sum([column >= 0 for column in columns], axis=0) + np.zeros(len(self.cells)) > 0
+        )
         return found
 
     def energy_balance(self) -> None:

@@ -30,11 +30,11 @@ class OneWaySolver:
                 return start
             self.close_weaker(start.values, both)
 
-    def search(self, program: Program, limits: Limits) -> Solution:
+    def search(self, program: Program, solver: Solver, limits: Limits) -> Solution:
         """The proven optimum: add a binary to each such cell, and repeat until none is left."""
         decided = np.zeros(len(self.model.cells), dtype=bool)
         while True:
-            solution = self.solver(self._with_binaries(program, decided), None, limits)
+            solution = solver(self._with_binaries(program, decided), None, limits)
             both = self.both_ways(solution.values) & ~decided
             if not both.any():
                 self.close_weaker(solution.values, decided)
@@ -68,3 +68,18 @@ class OneWaySolver:
         builder.terms(rows, model.discharge[where])
         builder.terms(rows, charging, discharge_kw)
         return builder.build()
+
+
+def in_present_directions(
+    program: Program, model: Model, values: Floats, selling: Bools | None = None
+) -> Program:
+    """The program with each cell kept to its direction. An idle one may charge, or, in the
+    intervals marked `selling`, discharge."""
+    padded = np.r_[values, 0.0]
+    charge_kw, discharge_kw = padded[model.charge], padded[model.discharge]
+    discharging = discharge_kw > np.maximum(charge_kw, _NOISE_KW)
+    if selling is not None:
+        discharging |= selling[model.cells.interval] & (charge_kw <= _NOISE_KW)
+    closed = np.where(discharging, model.charge, model.discharge)
+    closed = closed[closed >= 0]
+    return program.bounded(closed, upper=values[closed].clip(0))

@@ -1,0 +1,171 @@
+"""A program cut into blocks, and one pass of the simplex over them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidding.blocks.simplex import FIELDS, JUMP, KINK, LOWER, SLOPE, UPPER, VALUE, minimise
+from bidding.program import Program
+from fleets.dispatch.compiled import HUGE, kernel, subroutine
+from markets.arrays import Bools, Floats, Ints
+
+NO_BLOCK = -1
+_ACCURACY = 1e-4  # kW or kWh
+_KEPT_ENTRIES = 6_000_000  # of the tableaus that are kept from one visit to the next
+
+
+class Layout(NamedTuple):
+    """Blocks, largest first. Each `*_start` array marks where a block's entries begin."""
+
+    block_of: Ints  # by column of the program
+    columns: Ints
+    column_start: Ints
+    rows: Ints
+    row_start: Ints
+    entry_row: Ints  # counted within the block
+    entry_column: Ints
+    entry_value: Floats
+    entry_start: Ints
+    tableaus: Floats
+    tableau_start: Ints  # blocks beyond the first `kept` share the last tableau
+    kept: int
+    order: Ints  # by block: its basic variables, then the others
+    visited: Bools
+    linking: Bools  # by row of the program: shared with other blocks, or with the market
+
+
+class Costs(NamedTuple):
+    """Bounds and costs by column, then by row. Only a linking row has a cost, on its total."""
+
+    lower: Floats
+    upper: Floats
+    slope: Floats
+    kink: Floats
+    jump: Floats
+
+
+def cut(program: Program, block_of: Ints) -> Layout:
+    """`block_of` numbers each column's block, in the order of visits, or is NO_BLOCK."""
+    blocks, row_count = int(block_of.max(initial=-1)) + 1, len(program.row_lower)
+    entries = program.matrix.tocoo()
+    owner = block_of[entries.col]
+    first_owner = np.full(row_count, NO_BLOCK)
+    first_owner[entries.row] = owner
+    linking = np.zeros(row_count, dtype=bool)
+    linking[entries.row[(owner != first_owner[entries.row]) | (owner == NO_BLOCK)]] = True
+
+    def starts(owners: Ints) -> Ints:
+        return np.searchsorted(owners, np.arange(blocks + 1)).astype(np.int64)
+
+    columns = np.argsort(block_of, kind="stable")[(block_of == NO_BLOCK).sum() :]
+    column_start = starts(block_of[columns])
+    place = np.zeros(len(block_of), dtype=np.int64)
+    place[columns] = np.arange(len(columns)) - column_start[block_of[columns]]
+    # The matrix is stored by row, so a stable sort leaves each block's entries by row as well.
+    by_block = np.argsort(owner.astype(np.int32), kind="stable")[(owner == NO_BLOCK).sum() :]
+    owner, row = owner[by_block], entries.row[by_block].astype(np.int64)
+    new_row = np.diff(owner * row_count + row, prepend=-1) != 0
+    row_start = starts(owner[new_row])
+    sizes = np.diff(row_start) * np.diff(column_start)
+    kept = int(np.searchsorted(np.cumsum(sizes), _KEPT_ENTRIES))
+    tableau_start = np.r_[0, np.cumsum(sizes[:kept])].astype(np.int64)
+    return Layout(
+        block_of=block_of,
+        columns=columns,
+        column_start=column_start,
+        rows=row[new_row],
+        row_start=row_start,
+        entry_row=np.cumsum(new_row) - 1 - row_start[owner],
+        entry_column=place[entries.col[by_block]],
+        entry_value=entries.data[by_block],
+        entry_start=starts(owner),
+        tableaus=np.empty(tableau_start[-1] + sizes[kept:].max(initial=0)),
+        tableau_start=tableau_start,
+        kept=kept,
+        order=np.empty(column_start[-1] + row_start[-1], dtype=np.int64),
+        visited=np.zeros(blocks, dtype=bool),
+        linking=linking,
+    )
+
+
+@kernel
+def sweep(layout: Layout, costs: Costs, values: Floats, due: Bools, pulling: Bools, tolerance: float) -> bool:
+    """Optimise blocks in turn, each with the others fixed; false if one could not be.
+
+    `values` holds the columns and then the rows' totals, and is updated. A block is visited if it
+    is `due`, or has a part in a `pulling` row that is further than `tolerance` from its kink.
+    """
+    offset, finished = len(values) - len(layout.linking), True
+    longest = 0
+    for block in range(len(due)):
+        size = layout.column_start[block + 1] - layout.column_start[block]
+        longest = max(longest, size + layout.row_start[block + 1] - layout.row_start[block])
+    table, work = np.empty((FIELDS, longest)), np.empty((5, longest))
+    for block in range(len(due)):
+        width, wanted = layout.column_start[block + 1] - layout.column_start[block], due[block]
+        for row in layout.rows[layout.row_start[block] : layout.row_start[block + 1]]:
+            if pulling[row]:
+                wanted |= abs(values[offset + row] - costs.kink[offset + row]) > tolerance
+        if wanted and width > 0:
+            # A tableau that has gathered rounding errors is built again.
+            kept = block < layout.kept and layout.visited[block]
+            if not (kept and _visit(layout, costs, values, block, not kept, table, work)):
+                layout.visited[block] = _visit(layout, costs, values, block, wanted, table, work)
+                finished &= layout.visited[block]
+    return finished
+
+
+@subroutine
+def _visit(
+    layout: Layout, costs: Costs, values: Floats, block: int, fresh: bool, table: Floats, work: Floats
+) -> bool:
+    """Optimise one block. If that fails, `values` stays as it was."""
+    columns = layout.columns[layout.column_start[block] : layout.column_start[block + 1]]
+    rows = layout.rows[layout.row_start[block] : layout.row_start[block + 1]]
+    entries = range(layout.entry_start[block], layout.entry_start[block + 1])
+    offset, width, height = len(values) - len(layout.linking), len(columns), len(rows)
+    for local in range(width + height):
+        own = columns[local] if local < width else offset + rows[local - width]
+        table[VALUE, local] = values[own] if local < width else 0.0
+        table[LOWER, local], table[UPPER, local] = costs.lower[own], costs.upper[own]
+        table[SLOPE, local], table[JUMP, local] = costs.slope[own], costs.jump[own]
+        table[KINK, local] = costs.kink[own]
+
+    first = layout.tableau_start[min(block, layout.kept)]
+    flat = layout.tableaus[first : first + height * width]
+    tableau = flat.reshape(height, width)
+    order = layout.order[layout.column_start[block] + layout.row_start[block] :]
+    if fresh:
+        for entry in range(np.uint64(height * width)):
+            flat[entry] = 0.0
+        for local in range(width + height):
+            order[local] = (local + width) % (width + height)
+    for entry in entries:
+        row, column = layout.entry_row[entry], layout.entry_column[entry]
+        table[VALUE, width + row] += layout.entry_value[entry] * table[VALUE, column]
+        if fresh:
+            tableau[row, column] = layout.entry_value[entry]
+    others, error = work[3], work[4]
+    for row in range(height):
+        # What the other blocks add to a row moves its limits and its kink for this one.
+        others[row] = values[offset + rows[row]] - table[VALUE, width + row]
+        for field in (LOWER, UPPER, KINK):
+            if layout.linking[rows[row]] and abs(table[field, width + row]) < HUGE:
+                table[field, width + row] -= others[row]
+
+    if not minimise(tableau, order[:height], order[height : height + width], table, work):
+        return False
+    for row in range(height):
+        error[row] = table[VALUE, width + row]
+    for entry in entries:
+        moved = table[VALUE, layout.entry_column[entry]]
+        error[layout.entry_row[entry]] -= layout.entry_value[entry] * moved
+    for local in range(width + height):
+        value = table[VALUE, local] - (error[local - width] if local >= width else 0.0)
+        if not table[LOWER, local] - _ACCURACY <= value <= table[UPPER, local] + _ACCURACY:
+            return False
+    for column in range(width):
+        values[columns[column]] = table[VALUE, column]
+    for row in range(height):
+        values[offset + rows[row]] = others[row] + table[VALUE, width + row] - error[row]
+    return True

@@ -1,0 +1,117 @@
+"""Bring a fleet's plan into lots, or to its awards, by descent."""
+
+import numpy as np
+
+from bidding.blocks.descent import CLOSE_KW, Descent
+from bidding.lots import next_lot, rounded_down, smallest_kw
+from bidding.market_side import TIE_BREAK
+from bidding.problem import CLOSED
+from bidding.program import Program
+from markets.arrays import Floats, Ints
+
+# Per MWh moved. Past the last, a part of a lot is better left to the real-time market.
+_RATES = (2.0, 10.0, 50.0, 300.0)
+_MOST_ROUNDS = 3
+
+
+def to_lots(descent: Descent, program: Program) -> Program:
+    """Move the open quantities to lots, and return the program with them fixed there."""
+    side = descent.side
+    problem = side.problem
+    trading_energy = problem.awarded_energy_mw is None and smallest_kw(problem.rules.energy) > 0
+    rows = side.base_rows[: problem.traded]
+    lots_kw = np.zeros(problem.traded)
+    if trading_energy:
+        lots_kw = _energy_to_lots(descent, rows)
+    for _ in range(_MOST_ROUNDS):
+        program, legs = _capacity_to_lots(descent, program)
+        if trading_energy and descent.off_target(rows).any():
+            lots_kw = _energy_to_lots(descent, rows)
+        if not descent.off_target(legs).any():
+            break
+    else:
+        program = _backed_lots(descent, program)
+    if trading_energy:
+        program = program.bounded(side.bought[: problem.traded], lots_kw, lots_kw)
+    return program
+
+
+def to_awards(descent: Descent, program: Program) -> None:
+    """Move to the quantities that `program` fixes. A surplus of energy is sold back."""
+    side = descent.side
+    steep = side.last_resort_cost
+    bought_kw = program.lower[side.bought]
+    legs, awarded_kw = _fixed_legs(descent, program)
+    # Energy that was won is drawn first: left alone, it would all count as a surplus.
+    for rate, resale in ((_RATES[1], _RATES[1]), (steep, _RATES[-1]), (steep, 1000 * TIE_BREAK)):
+        descent.aim(legs, awarded_kw, 2 * steep, 2 * rate)
+        descent.aim(side.base_rows, bought_kw, resale, rate)
+        descent.sweep(everywhere=resale < 1)
+
+
+def _energy_to_lots(descent: Descent, rows: Ints) -> Floats:
+    """Pull each total to the nearer lot, then to the other, at rising rates; return the lots."""
+    auction = descent.side.problem.rules.energy
+
+    def neighbours() -> tuple[Floats, Floats]:
+        total_kw = descent.totals_kw[rows]
+        inner_kw = rounded_down(total_kw + np.sign(total_kw) * CLOSE_KW, auction)
+        outer_kw = next_lot(inner_kw, np.sign(total_kw), auction)
+        outward = abs(outer_kw - total_kw) < abs(inner_kw - total_kw)
+        return np.where(outward, outer_kw, inner_kw), np.where(outward, inner_kw, outer_kw)
+
+    for rate in (*_RATES, _RATES[-1]):
+        for choice in (0, 1):
+            near_kw, far_kw = neighbours()
+            there = abs(descent.totals_kw[rows] - near_kw) <= CLOSE_KW
+            if there.all():
+                break
+            # A total that has reached a lot gives way only to a move that is clearly better.
+            charge = np.where(there, 1.5 * rate, rate)
+            descent.aim(rows, np.where(there | (choice == 0), near_kw, far_kw), charge, charge)
+            descent.sweep()
+    near_kw, _ = neighbours()
+    descent.aim(rows, near_kw, _RATES[-1], _RATES[-1])
+    descent.sweep()
+    return near_kw
+
+
+def _capacity_to_lots(descent: Descent, program: Program) -> tuple[Program, Ints]:
+    """Shed what is short of a lot, where it is worth least; return the rows that were fixed."""
+    program = _backed_lots(descent, program)
+    legs, lots_kw = _fixed_legs(descent, program)
+    steep = 2 * descent.side.last_resort_cost
+    income = -descent.price_per_mwh(legs).clip(None, 0)
+    for rate in (_RATES[1], steep):
+        descent.aim(legs, lots_kw, steep, income + rate)
+        descent.sweep()
+    return program, legs
+
+
+def _backed_lots(descent: Descent, program: Program) -> Program:
+    """The program with each open block fixed at the whole lots that the batteries now back."""
+    side = descent.side
+    for terms in side.problem.products:
+        offer = side.offers[terms.product.name]
+        traded = offer.block_of != CLOSED
+        backed_kw = program.upper[offer.sold]
+        for rows, (other, _) in zip(side.leg_rows, side.problem.legs, strict=True):
+            if other is terms:
+                np.minimum.at(backed_kw, offer.block_of[traded], descent.totals_kw[rows[traded]])
+        lots_kw = rounded_down(backed_kw.clip(0) + CLOSE_KW, terms.product)[offer.open]
+        program = program.bounded(offer.sold[offer.open], lots_kw, lots_kw)
+    return program
+
+
+def _fixed_legs(descent: Descent, program: Program) -> tuple[Ints, Floats]:
+    """The rows of the capacity that `program` fixes, and their quantities."""
+    side = descent.side
+    rows, quantities_kw = [np.empty(0, np.int64)], [np.empty(0)]
+    for leg_rows, (terms, _) in zip(side.leg_rows, side.problem.legs, strict=True):
+        offer = side.offers[terms.product.name]
+        traded = offer.block_of != CLOSED
+        sold = offer.sold[offer.block_of[traded]]
+        fixed = program.lower[sold] == program.upper[sold]
+        rows.append(leg_rows[traded][fixed])
+        quantities_kw.append(program.lower[sold][fixed])
+    return np.concatenate(rows), np.concatenate(quantities_kw)
