@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta, timezone, tzinfo
 from html import escape
 from math import isfinite
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ _AXIS = {
     "separatethousands": True,
 }
 _GAIN, _LOSS = COLOURS[0], COLOURS[5]
-_GAP_PX = 26
+_GAP_PX = 44
+_LABEL_LETTERS = 10
+_LEGEND = {"orientation": "h", "x": 0, "yanchor": "bottom", "traceorder": "normal"}
 _SHORT = timedelta(days=9)
 
 
@@ -67,15 +70,14 @@ def panels(
     height: int | None = None,
     layout: Mapping[str, Any] | None = None,
 ) -> Chart:
-    """Plots one above the other, with one x axis and one legend."""
-    height = height or 110 + 190 * len(plots)
+    """Plots one above the other, with one x axis and a legend each."""
+    height = height or 80 + 210 * len(plots)
     every = [trace for plot in plots for trace in plot.series]
     clock = _steady_clock(every)
     own: dict[str, Any] = {
         "height": height,
         "font": {"family": _FONT, "size": 12, "color": INK},
         "margin": {"l": 60, "r": 16, "t": 12, "b": 40},
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
         "showlegend": len({trace.get("name") for trace in every}) > 1,
         "barmode": "relative" if stacked else "group",
         "hovermode": "x unified",
@@ -91,8 +93,13 @@ def panels(
         top = 1 - position * share
         own["xaxis"]["anchor"] = f"y{suffix}"
         own[f"yaxis{suffix}"] = axis = _axis(plot.y) | {"domain": [max(top - share + gap, 0), top]}
+        own[f"legend{suffix}"] = _LEGEND | {"y": top}
+        listed = set()
         for trace in plot.series:
-            traces.append(_styled(trace, colours) | {"yaxis": f"y{suffix}"})
+            name = trace.get("name")
+            place = {"yaxis": f"y{suffix}", "legend": f"legend{suffix}"}
+            traces.append({"showlegend": name not in listed} | _styled(trace, colours) | place)
+            listed.add(name)
             if _is_text(trace.get("x")):
                 own["xaxis"]["type"] = "category"
             if trace.get("orientation") == "h":
@@ -115,7 +122,7 @@ def waterfall(
     decimals = 0 if max(map(abs, shown), default=0) >= 1000 else 2
     trace = {
         "type": "waterfall",
-        "x": [label for label, _ in steps],
+        "x": [fill(label, _LABEL_LETTERS, break_long_words=False) for label, _ in steps],
         "y": [amount or 0.0 for _, amount in steps],
         "measure": ["total" if amount is None else "relative" for _, amount in steps],
         "text": [f"{round(amount, decimals) + 0.0:,.{decimals}f}" for amount in shown],
@@ -135,16 +142,15 @@ def _axis(title: str) -> dict[str, Any]:
 
 
 def _styled(trace: Trace, colours: dict[str, str]) -> Trace:
-    """The trace in its colour. Traces of one name share a colour and a legend entry."""
+    """The trace in its colour. Traces of one name share a colour, and are hidden together."""
     trace = dict(trace)
     if "colour" not in trace:
         return trace
     name, colour = trace["name"], trace.pop("colour")
-    first = name not in colours
     unused = [each for each in COLOURS if each not in colours.values()]
     colour = colour or colours.get(name) or (unused or [COLOURS[len(colours) % len(COLOURS)]])[0]
     colours[name] = colour
-    style = {"marker": {"color": colour}, "legendgroup": name, "showlegend": first}
+    style: Trace = {"marker": {"color": colour}, "legendgroup": name}
     if trace["type"] == "scatter":
         style["line"] = {"color": colour}
     return _merged(style | {"yhoverformat": ",.3~f"}, trace)
@@ -191,7 +197,7 @@ def _plain(value: Any, clock: tzinfo | None) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each, clock) for each in value]
     if isinstance(value, str):
-        return escape(value, quote=False)
+        return escape(value, quote=False).replace("\n", "<br>")
     if isinstance(value, float):
         return round(value, 6) if isfinite(value) else None
     return value.isoformat() if isinstance(value, date) else None if value is pd.NA else value

@@ -17,6 +17,7 @@ _MARKETS = {"caiso": "CAISO", "ercot": "ERCOT", "swiss": "Switzerland", "italy":
 _SYNTHETIC = "SYNTHETIC"
 # Each kind of note, with the words that tell it. Any other note is an assumption.
 _KINDS = {
+    "Synthetic inputs": ("synthetic", "made up", "made-up"),
     "Repairs and rows set aside": ("repaired", "set aside", "set_aside"),
     "Unverified rules": ("unverified", "not verified", "not been verified"),
 }
@@ -44,7 +45,7 @@ def html_of(page: Page, summary: Mapping[str, Any]) -> str:
         subtitle=page.subtitle or _subtitle(summary),
         synthetic=bool(summary.get("synthetic") or made_up),
         made_up=[note.removeprefix(_SYNTHETIC).lstrip(": ") for note in made_up],
-        notes=_grouped([note for note in notes if note not in made_up], made_up),
+        notes=_grouped(notes),
         style=(own / "page.css").read_text("utf-8"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )
@@ -57,9 +58,8 @@ def _subtitle(summary: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _grouped(notes: Sequence[str], made_up: Sequence[str]) -> list[Notes]:
-    groups: dict[str, list[str]] = {"Synthetic inputs": list(made_up), "Assumptions": []}
-    groups |= {kind: [] for kind in _KINDS}
+def _grouped(notes: Sequence[str]) -> list[Notes]:
+    groups: dict[str, list[str]] = {kind: [] for kind in (*_KINDS, "Assumptions")}
     for note in notes:
         kinds = (kind for kind, words in _KINDS.items() if any(w in note.lower() for w in words))
         groups[next(kinds, "Assumptions")].append(note)

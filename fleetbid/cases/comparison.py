@@ -1,0 +1,152 @@
+"""The cases side by side: the study's tables, its summary, and where discharging stops paying."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from fleetbid.cases.grid import Case, wear_axis
+from fleetbid.cases.jobs import Outcome
+from fleetbid.results import Run, summary_of
+from fleetbid.scenario import Scenario
+from settlement import LINES
+
+TABLES = ("sensitivity", "products", "charge_only")
+_FIGURES = (
+    *("net", "value", "discharged_mwh", *LINES, "uncontrolled_net", "planned_net"),
+    *("planned_value", "sessions", "vehicles", "unmet_kwh", "failed_days", "currency", "error"),
+)
+_CENT = 0.01
+_MOST_NAMED = 3
+_HOURS = re.compile(r" \([\d,.]+ h\)(?=\.$)")  # for which a price stood in; each case has its own
+
+Finished = Sequence[tuple[Case, Outcome]]
+
+
+def compared(scenario: Scenario, finished: Finished) -> Run:
+    """The study's result. At least one of its cases must have succeeded."""
+    cases = [(case, outcome) for case, outcome in finished if not case.charge_only]
+    references = [(case, outcome) for case, outcome in finished if case.charge_only]
+    keys, wear = list(cases[0][0].labels), wear_axis(cases[0][0].labels)
+    rows = [_row(case, outcome) for case, outcome in cases]
+    series = [_against(case, outcome, rows, wear or "") for case, outcome in references]
+    summaries = [outcome.summary for _, outcome in cases if not outcome.error]
+    failures = [f"{case.name}: {outcome.error}" for case, outcome in finished if outcome.error]
+
+    def common(key: str) -> Any:
+        values = {summary[key] for summary in summaries}
+        return values.pop() if len(values) == 1 else None
+
+    currencies = sorted({summary["currency"] for summary in summaries})
+    notes = _notes(cases)
+    if len(currencies) > 1:
+        notes.append("The cases are in different currencies, and none is converted.")
+    summary = summary_of(
+        "sensitivity",
+        scenario,
+        " or ".join(currencies),
+        market=common("market"),
+        synthetic=any(summary["synthetic"] for summary in summaries),
+        location=common("location"),
+        start=common("start") if common("end") else None,
+        end=common("end") if common("start") else None,
+        varied=keys,
+        cases=rows,
+        break_even=series,
+        failed_cases=len(failures),
+        failures=failures,
+        notes=notes,
+    )
+    products = [
+        {"case": number, **case.labels, **row}
+        for number, (case, outcome) in enumerate(cases, 1)
+        for row in outcome.products
+    ]
+    tables = {"sensitivity": _table(rows, keys), "products": _table(products, keys)}
+    if references:
+        others = [key for key in keys if key != wear]
+        tables["charge_only"] = _table([_row(*reference) for reference in references], others)
+    return Run("sensitivity", scenario, summary, tables)
+
+
+def break_even(gains: Mapping[float, float]) -> dict[str, float | None]:
+    """Where the gain over charging only, given by wear cost, ends for good.
+
+    That is after the highest cost with a gain and by the next one; `cost_per_mwh` is on the
+    straight line between them. What the costs tried do not show is None.
+    """
+    last = max((cost for cost, gain in gains.items() if gain >= _CENT), default=None)
+    after = min((cost for cost in gains if last is None or cost > last), default=None)
+    crossing = None
+    if last is not None and after is not None:
+        share = gains[last] / (gains[last] - min(gains[after], 0))
+        crossing = round(last + share * (after - last), 2)
+    return {"pays_at": last, "stops_by": after, "cost_per_mwh": crossing}
+
+
+def verdict(series: Mapping[str, Any], currency: str) -> str:
+    """An entry of the summary's `break_even` as a sentence."""
+    pays_at, stops_by, unit = series["pays_at"], series["stops_by"], f"{currency}/MWh"
+    if pays_at is None and stops_by is None:
+        return "Discharging cannot be compared with charging only, as a case failed."
+    if pays_at is None:
+        return f"Discharging gains nothing over charging only, even at {stops_by:g} {unit}."
+    if stops_by is None:
+        return f"Discharging still pays at {pays_at:g} {unit}, the highest wear cost with a result."
+    return (
+        f"Discharging stops paying at about {series['cost_per_mwh']:,.0f} {unit} "
+        f"(between {pays_at:g} and {stops_by:g})."
+    )
+
+
+def _row(case: Case, outcome: Outcome) -> dict[str, Any]:
+    figures = {**outcome.summary, **outcome.summary.get("cash", {}), "error": outcome.error}
+    if not outcome.error:
+        figures["planned_value"] = round(figures["planned_net"] - figures["uncontrolled_net"], 2)
+    return {**case.labels, **{name: figures.get(name) for name in _FIGURES}}
+
+
+def _against(
+    reference: Case, outcome: Outcome, rows: Sequence[dict[str, Any]], wear: str
+) -> dict[str, Any]:
+    """Add each case's gain over its charge-only fleet to its row; return the series' break-even."""
+    value, gains = outcome.summary.get("value"), {}
+    for row in rows:
+        if all(row[key] == label for key, label in reference.labels.items()):
+            known = value is not None and not row["error"]
+            gain = round(row["value"] - value, 2) + 0.0 if known else None
+            row |= {"charge_only_value": value, "discharge_gain": gain, "error": row.pop("error")}
+            gains |= {} if gain is None else {row[wear]: gain}
+    return {"case": reference.labels, "charge_only_value": value, **break_even(gains)}
+
+
+def _table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> pd.DataFrame:
+    of_no_product = ["case", *keys, "product", "capacity_mw_h", "net"]
+    table = pd.DataFrame(rows, columns=None if rows else of_no_product)
+    for name in table:
+        if name in keys and table[name].dtype == object:
+            table[name] = table[name].map(str)  # a key may have both numbers and words
+        elif name not in (*keys, "product", "currency", "error") and table[name].dtype == object:
+            table[name] = table[name].astype(float)
+    return table
+
+
+def _notes(cases: Finished) -> list[str]:
+    """Each note once. One that holds for some cases only says for which."""
+    names_by_note: dict[str, list[str]] = {}
+    succeeded = [(case, outcome.summary) for case, outcome in cases if not outcome.error]
+    for case, summary in succeeded:
+        failed = [f"Failed, and settled without bids: {text}." for text in summary["failures"]]
+        for note in (*summary["notes"], *failed):
+            names_by_note.setdefault(note, []).append(case.name)
+    alike: dict[str, list[str]] = {}
+    for note in names_by_note:
+        alike.setdefault(_HOURS.sub("", note), []).append(note)
+    notes = []
+    for common, versions in alike.items():
+        names = [name for note in versions for name in names_by_note[note]]
+        note = common if len(versions) > 1 else versions[0]
+        which = "; ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} of the cases"
+        notes.append(note if len(names) >= len(succeeded) else f"{note} [{which}]")
+    return notes

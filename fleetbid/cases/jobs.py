@@ -1,0 +1,77 @@
+"""One case as a parcel that any process can run, with no file to read."""
+
+import pickle
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bidding.program import SolverError
+from fleetbid.backtesting import run_backtest
+from fleetbid.cases.grid import Case
+from fleetbid.inputs import Inputs, Parts
+from fleetbid.storage.checkpoints import Checkpoints
+from fleetbid.storage.origin import versions
+from fleets.errors import FleetError
+from fleets.log import FleetLog
+from markets.errors import InputError
+
+
+@dataclass(frozen=True)
+class Job:
+    """`inputs` is a pickle that this study made itself, once for all cases that share it."""
+
+    number: int
+    case: Case
+    inputs: bytes
+    checkpoints: Checkpoints | None = None
+    release: str = field(default_factory=lambda: versions()["fleetbid"])
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A case's summary and its totals by product, or why there are none."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    products: list[dict[str, Any]] = field(default_factory=list)
+    error: str = ""
+    bad_input: bool = False
+
+    @staticmethod
+    def failed(error: Exception) -> "Outcome":
+        bad_input = isinstance(error, InputError | FleetError)
+        plain = bad_input or isinstance(error, SolverError)
+        text = str(error) if plain else f"{type(error).__name__}: {error}"
+        return Outcome(error=text or type(error).__name__, bad_input=bad_input)
+
+
+def run_job(job: Job) -> Outcome:
+    """A failure is an outcome, so that other cases go on. Only a full disk stops them all."""
+    if job.release != versions()["fleetbid"]:
+        return Outcome(
+            error=f"A worker has fleetbid {versions()['fleetbid']}; install {job.release} on it."
+        )
+    try:
+        inputs = pickle.loads(job.inputs)
+        if job.case.charge_only:
+            inputs = _charge_only(inputs)
+        run = run_backtest(job.case.scenario, inputs, Parts(), checkpoints=job.checkpoints)
+        totals = run.products.groupby("product")[["capacity_mw_h", "net"]].sum()
+        products = totals.round({"capacity_mw_h": 6, "net": 2}).reset_index().to_dict("records")
+        return Outcome(dict(run.summary), products)
+    except Exception as error:
+        if isinstance(error, OSError) and job.checkpoints is not None:
+            raise
+        return Outcome.failed(error)
+
+
+def _charge_only(inputs: Inputs) -> Inputs:
+    """Setting `fleet.discharge_kw` would not do, as a log may give each session its own."""
+
+    def grounded(log: FleetLog) -> FleetLog:
+        vehicles = replace(log.vehicles, discharge_kw=np.zeros(len(log.vehicles)))
+        return replace(log, vehicles=vehicles, _drawn={})
+
+    fleet = replace(inputs.fleet, log=grounded(inputs.fleet.log))
+    bookings = None if inputs.bookings is None else grounded(inputs.bookings)
+    return replace(inputs, fleet=fleet, bookings=bookings)

@@ -1,0 +1,77 @@
+"""Blocks about statements, which several pages share."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from fleetbid.report.blocks import Table, money
+from fleetbid.report.charts import Chart, chart, waterfall
+from fleetbid.report.series import COLOURS, GREY, INK, Trace, bars, line
+
+ENERGY, BATTERY, ROUNDING = "energy", "battery", "rounding"
+MOST_DAILY_BARS = 45
+_LINES = {
+    "capacity": "Capacity",
+    "activation": "Called energy",
+    "energy": "Day-ahead energy",
+    "imbalance": "Imbalance",
+    "penalty": "Penalties",
+    "wear": "Battery wear",
+}
+_FOR_CAPACITY = tuple(COLOURS[position] for position in (1, 2, 3, 4, 6, 7))
+
+
+def product_colours(names: Iterable[str]) -> dict[str, str]:
+    """One colour for each product, to keep throughout a page."""
+    own = {ENERGY: COLOURS[0], BATTERY: COLOURS[5], ROUNDING: GREY}
+    others = sorted(set(names) - set(own))
+    return own | {name: _FOR_CAPACITY[at % len(_FOR_CAPACITY)] for at, name in enumerate(others)}
+
+
+def product_label(name: str) -> str:
+    return "battery wear" if name == BATTERY else name
+
+
+def cash_waterfall(summary: Mapping[str, Any], title: str) -> Chart:
+    """Income, then costs, then net; and on to value where the summary has one."""
+    lines = [(label, summary["cash"][name]) for name, label in _LINES.items()]
+    income = [(label, amount) for label, amount in lines if amount > 0]
+    steps: list[tuple[str, float | None]] = [*income, ("Gross income", None)]
+    steps += [(label, amount) for label, amount in lines if amount < 0]
+    steps.append(("Net", None))
+    caption = ""
+    if "value" in summary:
+        steps += [("Bill avoided", -summary["uncontrolled_net"]), ("Value", None)]
+        caption = "The bill avoided is that of charging every vehicle on arrival."
+    return waterfall(title, steps, y=summary["currency"], caption=caption)
+
+
+def cash_table(summary: Mapping[str, Any], title: str) -> Table:
+    rows = [(label, money(summary["cash"][name])) for name, label in _LINES.items()]
+    rows.append(("Net", money(summary["net"])))
+    return Table(title, ["Line", summary["currency"]], rows, total=True)
+
+
+def by_period(days: pd.Series, day_count: int) -> tuple[pd.Series, str]:
+    """Each day's label on an axis of days or, for a longer run, of months; and that word."""
+    if day_count <= MOST_DAILY_BARS:
+        return days.map(lambda day: f"{day.day} {day:%b}"), "Day"
+    return days.map(lambda day: f"{day:%b %Y}"), "Month"
+
+
+def stacked_products(
+    title: str, table: pd.DataFrame, total: str, *, x: str, y: str, caption: str = ""
+) -> Chart:
+    """Bars for a table with a column for each product, and a mark at each row's sum."""
+    colours = product_colours(table.columns)
+    series: list[Trace] = [
+        bars(product_label(name), table.index, table[name].round(2), colour=colours[name])
+        for name in table
+        if name != ROUNDING and table[name].any()
+    ]
+    sums = line(total, table.index, table.sum(axis=1).round(2), colour=INK)
+    marker = {"symbol": "diamond", "size": 9, "line": {"color": "#fff", "width": 1}}
+    return chart(
+        title, *series, sums | {"mode": "markers", "marker": marker}, x=x, y=y, caption=caption
+    )

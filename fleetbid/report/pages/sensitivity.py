@@ -1,0 +1,174 @@
+"""The report of a sensitivity study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from fleetbid.cases.comparison import verdict
+from fleetbid.cases.grid import described, wear_axis
+from fleetbid.report import (
+    COLOURS,
+    GREY,
+    Block,
+    Figure,
+    Headline,
+    Notes,
+    Page,
+    Row,
+    Section,
+    Table,
+    Text,
+    bars,
+    chart,
+    line,
+    money,
+    number,
+)
+from fleetbid.report.money_blocks import ENERGY, stacked_products
+from fleetbid.report.series import Trace
+from fleetbid.results import Run
+
+Case = Mapping[str, Any]
+_DASHES = ("solid", "dash", "dot", "dashdot")
+
+
+def page(run: Run) -> Page:
+    summary = run.summary
+    cases = [case for case in summary["cases"] if not case["error"]]
+    wear = wear_axis(summary["varied"])
+    failed = f"{summary['failed_cases']} of the cases failed, and are missing from the charts."
+    failures = [Text(failed, warning=True), Notes("Failed cases", summary["failures"])]
+    return Page(
+        "Sensitivity study",
+        [
+            _headline(summary, cases),
+            *(failures if summary["failures"] else []),
+            *(_by_wear_cost(summary, cases, wear) if wear else _by_case(summary, cases)),
+            _product_mix(run, cases),
+            Section("Every case"),
+            _table(summary),
+        ],
+    )
+
+
+def _name(case: Case, keys: Sequence[str]) -> str:
+    return ", ".join(described({key: case[key] for key in keys}))
+
+
+def _values(case: Case, keys: Sequence[str]) -> str:
+    return " / ".join(str(case[key]) for key in keys)
+
+
+def _headline(summary: Mapping[str, Any], cases: Sequence[Case]) -> Headline:
+    ranked, keys = sorted(cases, key=lambda case: -case["value"]), summary["varied"]
+    best, worst = ranked[0], ranked[-1]
+    unit = "vehicle" if best["vehicles"] else "session"
+    count, currency = best[f"{unit}s"], best["currency"]
+    each = f"{money(best['value'] / count if count else None)} per {unit}"
+    figures = [
+        Figure("Highest value", money(best["value"], currency), f"{_name(best, keys)}; {each}"),
+        Figure("Lowest value", money(worst["value"], worst["currency"]), _name(worst, keys)),
+    ]
+    if len(summary["break_even"]) == 1:
+        (series,) = summary["break_even"]
+        only = money(series["charge_only_value"], currency)
+        figures += [
+            Figure("Charging only", only, "the same fleet, never discharging"),
+            Figure("Discharging pays", _limit(series), f"wear cost, {currency}/MWh"),
+        ]
+    return Headline(figures)
+
+
+def _limit(series: Mapping[str, Any]) -> str:
+    if series["cost_per_mwh"] is not None:
+        return f"up to about {series['cost_per_mwh']:,.0f}"
+    if series["pays_at"] is not None:
+        return f"even at {series['pays_at']:g}"
+    return "n/a" if series["stops_by"] is None else f"not at {series['stops_by']:g}"
+
+
+def _by_wear_cost(summary: Mapping[str, Any], cases: Sequence[Case], wear: str) -> list[Block]:
+    currency, alone = summary["currency"], len(summary["break_even"]) == 1
+    traces: dict[str, list[Trace]] = {"value": [], "discharge_gain": [], "discharged_mwh": []}
+    values, gains, discharged = traces.values()
+    verdicts = []
+    for position, series in enumerate(summary["break_even"]):
+        name = ", ".join(described(series["case"]))
+        verdicts.append(": ".join(filter(None, [name, verdict(series, currency)])))
+        own = [case for case in cases if series["case"].items() <= case.items()]
+        own.sort(key=lambda case: case[wear])
+        costs, (round_, colour) = [case[wear] for case in own], divmod(position, len(COLOURS))
+        style = {"line": {"width": 2, "dash": _DASHES[round_ % len(_DASHES)]}}
+        for key, found in traces.items():
+            y = [case[key] for case in own]
+            found.append(
+                line(name or "Settled", costs, y, colour=COLOURS[colour], markers=True) | style
+            )
+        if alone:
+            planned = [case["planned_value"] for case in own]
+            only = [series["charge_only_value"]] * len(own)
+            values.append(line("Planned", costs, planned, colour=GREY, markers=True))
+            values.append(line("Charging only", costs, only, colour=COLOURS[1], dashed=True))
+    x, zero = f"Wear cost, {currency}/MWh discharged", {"yaxis": {"rangemode": "tozero"}}
+    caption = "Against uncontrolled charging. Bids are optimised again for each cost."
+    return [
+        Text(verdicts[0]) if alone else Notes("Where discharging stops paying", verdicts),
+        chart("Value by wear cost", *values, x=x, y=currency, caption=caption, layout=zero),
+        Row(
+            [
+                chart("Gain over charging only", *gains, x=x, y=currency, layout=zero),
+                chart("Energy discharged", *discharged, x=x, y="MWh", layout=zero),
+            ]
+        ),
+    ]
+
+
+def _by_case(summary: Mapping[str, Any], cases: Sequence[Case]) -> list[Block]:
+    keys, currency = summary["varied"], summary["currency"]
+    names, x = [_values(case, keys) for case in cases], " / ".join(keys)
+    values = [
+        bars("Planned", names, [case["planned_value"] for case in cases], colour=GREY),
+        bars("Settled", names, [case["value"] for case in cases], colour=COLOURS[0]),
+    ]
+    discharged = bars("Discharged", names, [case["discharged_mwh"] for case in cases])
+    return [
+        Row(
+            [
+                chart("Value over uncontrolled charging", *values, x=x, y=currency, stacked=False),
+                chart("Energy discharged", discharged, x=x, y="MWh"),
+            ]
+        )
+    ]
+
+
+def _product_mix(run: Run, cases: Sequence[Case]) -> Block:
+    keys, table = run.summary["varied"], run.sensitivity
+    mix = run.products.pivot(index="case", columns="product", values="net")
+    mix = mix.reindex(table.index + 1).astype(float).fillna(0.0)
+    mix[ENERGY] = mix.get(ENERGY, 0.0) - table["uncontrolled_net"].to_numpy()
+    mix = mix[(table["error"] == "").to_numpy()]
+    mix.index = pd.Index([_values(case, keys) for case in cases])
+    wear, currency = wear_axis(keys), run.summary["currency"]
+    return stacked_products(
+        "Product mix",
+        mix,
+        "Value",
+        x=" / ".join(f"Wear cost, {currency}/MWh" if key == wear else key for key in keys),
+        y=currency,
+        caption="Energy is the saving against charging on arrival, after imbalance.",
+    )
+
+
+def _table(summary: Mapping[str, Any]) -> Table:
+    keys = summary["varied"]
+    columns = {"value": "Value", "planned_value": "Planned value", "net": "Net", "wear": "Wear"}
+    columns |= {"discharge_gain": "Over charging only"} if summary["break_even"] else {}
+    rows = [
+        [case[key] for key in keys]
+        + ["failed" if case["error"] else money(case[name]) for name in columns]
+        + [number(case["discharged_mwh"], 2), number(case["unmet_kwh"], 1)]
+        for case in summary["cases"]
+    ]
+    header = [*keys, *columns.values(), "Discharged, MWh", "Unmet, kWh"]
+    return Table(f"Money in {summary['currency']}", header, rows, text_columns=len(keys))
