@@ -10,7 +10,8 @@ from bidding.program import Program
 from markets.arrays import Floats, Ints
 
 # Per MWh moved. Past the last, a part of a lot is better left to the real-time market.
-_RATES = (2.0, 10.0, 50.0, 300.0)
+_RATES = (1.0, 3.0, 9.0, 25.0, 80.0, 300.0)
+_GENTLE = 10.0
 _MOST_ROUNDS = 3
 
 
@@ -24,8 +25,9 @@ def to_lots(descent: Descent, program: Program) -> Program:
     if trading_energy:
         lots_kw = _energy_to_lots(descent, rows)
     for _ in range(_MOST_ROUNDS):
+        stuck = descent.off_target(rows)
         program, legs = _capacity_to_lots(descent, program)
-        if trading_energy and descent.off_target(rows).any():
+        if trading_energy and (descent.off_target(rows) & ~stuck).any():
             lots_kw = _energy_to_lots(descent, rows)
         if not descent.off_target(legs).any():
             break
@@ -43,7 +45,7 @@ def to_awards(descent: Descent, program: Program) -> None:
     bought_kw = program.lower[side.bought]
     legs, awarded_kw = _fixed_legs(descent, program)
     # Energy that was won is drawn first: left alone, it would all count as a surplus.
-    for rate, resale in ((_RATES[1], _RATES[1]), (steep, _RATES[-1]), (steep, 1000 * TIE_BREAK)):
+    for rate, resale in ((_GENTLE, _GENTLE), (steep, _RATES[-1]), (steep, 1000 * TIE_BREAK)):
         descent.aim(legs, awarded_kw, 2 * steep, 2 * rate)
         descent.aim(side.base_rows, bought_kw, resale, rate)
         descent.sweep(everywhere=resale < 1)
@@ -82,7 +84,7 @@ def _capacity_to_lots(descent: Descent, program: Program) -> tuple[Program, Ints
     legs, lots_kw = _fixed_legs(descent, program)
     steep = 2 * descent.side.last_resort_cost
     income = -descent.price_per_mwh(legs).clip(None, 0)
-    for rate in (_RATES[1], steep):
+    for rate in (_GENTLE, steep):
         descent.aim(legs, lots_kw, steep, income + rate)
         descent.sweep()
     return program, legs
