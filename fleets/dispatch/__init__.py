@@ -1,5 +1,6 @@
 """Real-time dispatch: sharing the fleet's target among its vehicles."""
 
+from fleets.dispatch.penalties import Tuning
 from fleets.dispatch.predictive import Predictive
 from fleets.dispatch.priority import earliest_deadline, least_laxity
 from fleets.dispatch.task import Dispatcher, DispatchResult, DispatchTask, Schedule
@@ -10,4 +11,12 @@ DISPATCHERS: dict[str, Dispatcher] = {
     "predictive": Predictive(),
 }
 
-__all__ = ["DISPATCHERS", "DispatchResult", "DispatchTask", "Dispatcher", "Schedule"]
+__all__ = [
+    "DISPATCHERS",
+    "DispatchResult",
+    "DispatchTask",
+    "Dispatcher",
+    "Predictive",
+    "Schedule",
+    "Tuning",
+]

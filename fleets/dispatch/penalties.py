@@ -21,6 +21,7 @@ from fleets.dispatch.plan import (
 )
 
 CRUMB_KWH = 1e-5
+HIGH_SPIKE = 0.75  # a price of about 16 times the median
 _SPIKE_H = 3.0  # a shorter or lower spike moves less
 
 
@@ -82,7 +83,7 @@ class Penalties:
         # A pooled plan that does not fit its vehicles is mended at less cost if, for a like amount
         # of energy, others may leave a price spike to make up for those that cannot.
         error_kwh = np.abs(sums[:, ENERGY, SUM] - sums[:, ENERGY, LEAST]).sum()
-        spike_h = self.spike * self._hours
+        spike_h = self.spike * self._hours * (self.spike.max() > HIGH_SPIKE)
         moved_kwh = self._tuning.spike_share * error_kwh * spike_h / max(spike_h.sum(), _SPIKE_H)
         self.blank[:, ENERGY, LEAST : MOST + 1] -= moved_kwh[:, None]
 
@@ -101,7 +102,7 @@ class Penalties:
         sums[:, :, WIDTH] = width_kwh
         sums[:, FEED_IN, WIDTH] = (0.1 * sums[:, FEED_IN, MOST] + CRUMB_KWH).clip(0, width_kwh)
         # A smooth penalty gives a little against mismatch, so capacity is aimed that much higher.
-        give_kwh = 2 * width_kwh / self._tuning.capacity_weight
+        give_kwh = 2 * width_kwh / max(self._tuning.capacity_weight, 1)
         checks = sums[:, self._check_rows]
         checks[:, :, LEAST] = self.blank[:, self._check_rows, LEAST] + self._reserve_kwh + give_kwh
         checks[:, :, WIDTH] += self._reserve_kwh
@@ -126,7 +127,7 @@ class Penalties:
         sign, hold, bearing = self.checks[position]
         legs = schedule.sign == sign
         capacity_kw, holds = schedule.capacity_kw[legs], schedule.hold_hours[legs]
-        applies = capacity_kw[holds == hold].sum(axis=0) > 0
+        applies = capacity_kw[holds == hold].sum(axis=0) * self._tuning.capacity_weight > 0
         base_kw, within = sign * schedule.base_kw, np.minimum(hold, self._hours)
         along_kw = day.base_discharge_kw + schedule.base_kw * (sign > 0)
         self._along_kwh[:, position] = along_kw * within

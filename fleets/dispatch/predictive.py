@@ -10,13 +10,10 @@ from fleets.dispatch.day import Day, lay_out
 from fleets.dispatch.engine import Guidance, run_day
 from fleets.dispatch.levelling import DIRECTION, UNTIL, level_out
 from fleets.dispatch.own_shares import unevenness_kw
-from fleets.dispatch.penalties import Tuning
+from fleets.dispatch.penalties import HIGH_SPIKE, Tuning
 from fleets.dispatch.planner import Planner
 from fleets.dispatch.stepping import ARRIVAL, DEPARTURE, NEAREST_PATH
 from fleets.dispatch.task import DispatchResult, DispatchTask
-
-
-_HIGH_SPIKE = 0.75  # a price of about 16 times the median
 
 
 @dataclass(frozen=True)
@@ -98,12 +95,12 @@ class _Steering:
         goal = (level_kwh + flow_kwh, self._table[UNTIL], self._table[DIRECTION] * limit_kw)
         self._goal = np.array([row[: len(real)] for row in goal])
         planned_kw = grid_kwh[counted[chosen]] / (end_h - start_h)
-        self._feed_in_kw = -planned_kw.clip(max=0).sum()
+        self._feed_in_kw = max(-planned_kw.clip(max=0).sum(), day.base_discharge_kw[now])
         self._flat_kw, self._remainder_kw = planned_kw.sum(), 0.0
         # Vehicles coming and going force a choice between each step's power and the interval's
         # energy. The energy wins while the fleet is as planned, and where a price spike lies ahead.
         off_plan = self._first_surprise_h < start_h and not ruled.any()
-        self._flat = off_plan and self._planner.penalties.spike[now:].max() < _HIGH_SPIKE
+        self._flat = off_plan and self._planner.penalties.spike[now:].max() < HIGH_SPIKE
         if ruled.any():  # the plan cannot move these vehicles, yet lot rounding has to go somewhere
             target_kw = day.mean_target_kw[now]
             rounding_kw = target_kw - day.task.schedule.planned_kw[:, now].sum()

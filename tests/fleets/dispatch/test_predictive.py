@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fleets.dispatch import DISPATCHERS
+from fleets.dispatch.thinning import thinned
 from tests.fleets.dispatch.bids import best_bid, random_fleet
-from tests.fleets.dispatch.cases import fleet, hourly_kwh, split, task, vehicle_kw
+from tests.fleets.dispatch.cases import fleet, hourly_kwh, seconds, split, task, vehicle_kw
 
 predictive = DISPATCHERS["predictive"]
 
@@ -83,3 +84,26 @@ def test_energy_that_was_not_bought_is_taken_before_it_costs_capacity():
     )
     assert missing_share(job, predictive(job)) < 0.01
     assert missing_share(job, DISPATCHERS["least-laxity"](job)) > 0.9
+
+
+@pytest.mark.parametrize("cheapest", range(3))
+def test_energy_that_was_not_bought_goes_to_the_cheapest_hour(cheapest):
+    job = task(fleet([0], 4, 12), [0, 0, 0, 7], planned=[[0, 0, 0, 7]])
+    price = np.roll([20.0, 60, 90], cheapest).tolist()
+    schedule = replace(job.schedule, energy_price=np.array([*price, 10]))
+    drawn_kwh = hourly_kwh(job, predictive(replace(job, schedule=schedule)))
+    assert drawn_kwh[cheapest] > 4.5
+    assert drawn_kwh.sum() == pytest.approx(12)
+
+
+def test_a_large_forecast_is_merged_without_changing_its_totals():
+    forecast = random_fleet(0, 3000, key=np.arange(3000) - 2990)
+    planned_kw = forecast.presence(seconds(np.arange(11)))
+    schedule = task(forecast, [0] * 10, planned=planned_kw).schedule
+    merged = thinned(schedule)
+    assert len(merged.expected) < 2000
+    assert_allclose(merged.planned_kw.sum(axis=0), planned_kw.sum(axis=0))
+    assert merged.expected.need_kwh.sum() == pytest.approx(forecast.need_kwh.sum())
+    named = merged.expected.take(merged.expected.key >= 0)
+    assert_allclose(named.departure_s, forecast.departure_s[2990 + named.key], rtol=0)
+    assert len(named) == 10

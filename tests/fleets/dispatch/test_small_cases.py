@@ -169,3 +169,10 @@ def test_a_task_that_makes_no_sense_is_refused(change, message):
     job = task(fleet([0], 2, 3), [0, 0], legs=[(1, 1, 2, 0)])
     with pytest.raises(FleetError, match=message):
         DISPATCHERS["predictive"](replace(job, **change))
+
+
+@every_dispatcher
+def test_a_selling_base_is_met_between_calls_that_cancel_it(dispatch):
+    battery = fleet([0], 9, 0, discharge=7, floor=-10, ceiling=10)
+    job = task(battery, [-2], legs=[(1, 1, 6, 0.5)], called=np.arange(12) % 2, planned=[[1]])
+    assert_allclose(power_kw(dispatch(job)), [-2, 4] * 6, atol=1e-9)
