@@ -1,0 +1,1 @@
+"""Schedules of station fleets, and what their flexibility costs (Nespoli et al.)."""
