@@ -1,6 +1,5 @@
 """Sensitivity studies: one back-test, with fresh bids, for each combination of settings."""
 
-import pickle
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -11,7 +10,7 @@ from fleetbid.backtesting import Progress
 from fleetbid.cases.cluster import cluster_runner
 from fleetbid.cases.comparison import TABLES, compared
 from fleetbid.cases.grid import Case, Values, Varied, axes_of, cases_of
-from fleetbid.cases.jobs import Job, Outcome
+from fleetbid.cases.jobs import Job, Outcome, packed
 from fleetbid.cases.local import core_count, local_runner
 from fleetbid.inputs import load_inputs
 from fleetbid.parsed_files import remembering
@@ -110,17 +109,17 @@ def _jobs(cases: Sequence[Case], outcomes: dict[int, Outcome], saved: Path | Non
                 continue
             if case.reads not in inputs:
                 inputs[case.reads] = _packed_inputs(case.scenario)
-            packed = inputs[case.reads]
-            if isinstance(packed, Outcome):
-                outcomes[number] = packed
+            parcel = inputs[case.reads]
+            if isinstance(parcel, Outcome):
+                outcomes[number] = parcel
             else:
                 checkpoints = None if saved is None else Checkpoints(saved / f"case-{number}")
-                jobs.append(Job(number, case, packed, checkpoints))
+                jobs.append(Job(number, case, parcel, checkpoints))
     return jobs
 
 
 def _packed_inputs(scenario: Scenario) -> bytes | Outcome:
     try:
-        return pickle.dumps(load_inputs(scenario), pickle.HIGHEST_PROTOCOL)
+        return packed(load_inputs(scenario))
     except (InputError, FleetError) as error:
         return Outcome.failed(error)

@@ -16,6 +16,8 @@ from fleetbid.results import Run, summary_of
 from fleetbid.scenario import Scenario
 from fleetbid.simulation import DayResult
 from fleetbid.storage.spool import SpooledTables
+from fleets.sessions import Sessions
+from markets.arrays import Ints
 from markets.bids import Bids
 from markets.clock import HOUR_S, instant_s
 from markets.overrides import unverified
@@ -43,7 +45,8 @@ class Tally:
         self.failures: list[str] = []
         self._tables = SpooledTables()
         self._pending: list[DayResult] = []
-        self._by_row = np.zeros((len(_BY_ROW), len(inputs.fleet.log.sessions)))
+        self._vehicle_of_row, self._first_rows = _vehicles_at_sites(inputs.fleet.log.sessions)
+        self._by_vehicle = np.zeros((len(_BY_ROW), len(self._first_rows)))
         self._cents: Counter[str] = Counter()
         self._stand_ins: Counter[str] = Counter()
         self._days_by_note: dict[str, list[date]] = {}
@@ -55,7 +58,9 @@ class Tally:
         if self.days:  # A weekly award is among those of seven days, and is listed once.
             midnight_s = instant_s(day.day, self.inputs.market.market.zone)
             awards = awards.take(awards.start_s >= midnight_s)
-        self._by_row[:, day.by_row["row"].astype(int)] += [day.by_row[name] for name in _BY_ROW]
+        vehicle = self._vehicle_of_row[day.by_row["row"].astype(int)]
+        for sums, name in zip(self._by_vehicle, _BY_ROW, strict=True):
+            np.add.at(sums, vehicle, day.by_row[name])
         self._cents.update(statement.cash_cents())
         self._stand_ins.update(statement.notes)
         for note in day.notes:
@@ -159,11 +164,10 @@ class Tally:
         return unmet
 
     def _shares(self, net: float, value: float) -> Shares:
-        sessions, vehicles = self.inputs.fleet.log.sessions, self.inputs.fleet.log.vehicles
-        seen = self._by_row[-1] > 0
-        names = np.where(sessions.vehicle_id == "", sessions.session_id, sessions.vehicle_id)
+        vehicles, seen = self.inputs.fleet.log.vehicles, self._by_vehicle[-1] > 0
+        sessions = self.inputs.fleet.log.sessions.take(self._first_rows[seen])
         return split(
-            VehicleTotals(names[seen], sessions.site[seen], *self._by_row[:, seen]),
+            VehicleTotals(_names(sessions), sessions.site, *self._by_vehicle[:, seen]),
             ShareTerms(**self.scenario.shares.model_dump()),
             net=net,
             value=value,
@@ -173,7 +177,7 @@ class Tally:
     def _vehicle_count(self) -> int | None:
         """How many vehicles took part, where the log tells them apart."""
         log = self.inputs.fleet.log
-        names = set(log.sessions.vehicle_id[self._by_row[-1] > 0].tolist())
+        names = set(log.sessions.vehicle_id[self._first_rows[self._by_vehicle[-1] > 0]].tolist())
         return len(names) if names and "" not in names and not log.sessions_per_day else None
 
     def _notes(self) -> list[str]:
@@ -203,6 +207,17 @@ def foresight_notes(scenario: Scenario) -> list[str]:
     if settings.aggregation == "single" and settings.formulation == "virtual-battery":
         notes.append("The fleet was planned as one battery, which overstates what it can deliver.")
     return notes
+
+
+def _names(sessions: Sessions) -> Any:
+    return np.where(sessions.vehicle_id == "", sessions.session_id, sessions.vehicle_id)
+
+
+def _vehicles_at_sites(sessions: Sessions) -> tuple[Ints, Ints]:
+    """A number for each row that tells its vehicle and site, and the first row with each number."""
+    site, sites = pd.factorize(sessions.site)
+    numbers: Ints = pd.factorize(pd.factorize(_names(sessions))[0] * len(sites) + site)[0]
+    return numbers, np.flatnonzero(~pd.Index(numbers).duplicated())
 
 
 def _by_product(day: DayResult) -> list[dict[str, Any]]:

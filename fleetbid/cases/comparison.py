@@ -52,6 +52,8 @@ def compared(scenario: Scenario, finished: Finished) -> Run:
         start=common("start") if common("end") else None,
         end=common("end") if common("start") else None,
         varied=keys,
+        highest_value=max(summary["value"] for summary in summaries),
+        lowest_value=min(summary["value"] for summary in summaries),
         cases=rows,
         break_even=series,
         failed_cases=len(failures),
@@ -111,7 +113,8 @@ def _against(
     reference: Case, outcome: Outcome, rows: Sequence[dict[str, Any]], wear: str
 ) -> dict[str, Any]:
     """Add each case's gain over its charge-only fleet to its row; return the series' break-even."""
-    value, gains = outcome.summary.get("value"), {}
+    value = outcome.summary.get("value")
+    gains: dict[float, float] = {}
     for row in rows:
         if all(row[key] == label for key, label in reference.labels.items()):
             known = value is not None and not row["error"]

@@ -52,6 +52,8 @@ def axes_of(wear_cost: Values | None, vary: Varied | None) -> dict[str, list[Any
         key = given.strip()
         key = key.lower() if key.lower() in (YEAR, WEAR_COST, WEAR_KEY) else key
         key = YEAR if key == f"backtest.{YEAR}" else key
+        if key.lower() in Scenario.model_fields:
+            key = f"[{key.lower()}]"  # as a column, "wear" is a line of the statement
         if _setting(key).lower() in (_setting(other).lower() for other in axes):
             raise InputError(f"{_setting(key)} is varied twice; give all its values in one list.")
         axes[key] = _checked(key, values)
@@ -125,7 +127,7 @@ def _pair(text: str) -> tuple[str, str]:
 def _checked(key: str, given: Values) -> list[Any]:
     if isinstance(given, str):
         given = split_values(given)
-    values = list(given) if isinstance(given, Iterable) else [given]
+    values: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     values = [value.item() if getattr(value, "ndim", None) == 0 else value for value in values]
     if not values:
         raise InputError(f"{key} has no values; give at least one.")
@@ -141,7 +143,7 @@ def _checked(key: str, given: Values) -> list[Any]:
 
 
 def _setting(key: str) -> str:
-    return WEAR_KEY if key == WEAR_COST else key
+    return WEAR_KEY if key == WEAR_COST else key.strip("[]")
 
 
 def _is_read(key: str) -> bool:
@@ -170,8 +172,10 @@ def _scenario(
 ) -> Scenario:
     settings: dict[str, Any] = {}
     for key, value in chosen.items():
-        if key.lower() in Scenario.model_fields and isinstance(value, Mapping):
-            settings |= {f"{key}.{name}": each for name, each in value.items()}
+        if key.startswith("["):
+            if not isinstance(value, Mapping):
+                raise InputError(f"{key} is a section; vary one of its keys, as section.key=A,B.")
+            settings |= {f"{_setting(key)}.{name}": each for name, each in value.items()}
         elif key != YEAR:
             settings[_setting(key)] = value
     kept = {key: value for key, value in overrides.items() if key not in settings}

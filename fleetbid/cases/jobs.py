@@ -1,10 +1,12 @@
 """One case as a parcel that any process can run, with no file to read."""
 
+import io
 import pickle
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from bidding.program import SolverError
 from fleetbid.backtesting import run_backtest
@@ -19,7 +21,7 @@ from markets.errors import InputError
 
 @dataclass(frozen=True)
 class Job:
-    """`inputs` is a pickle that this study made itself, once for all cases that share it."""
+    """`inputs` is what this study itself has `packed`, once for all cases that share it."""
 
     number: int
     case: Case
@@ -45,6 +47,19 @@ class Outcome:
         return Outcome(error=text or type(error).__name__, bad_input=bad_input)
 
 
+def packed(inputs: Inputs) -> bytes:
+    sink = pa.BufferOutputStream()
+    with pa.CompressedOutputStream(sink, "zstd") as stream:
+        pickle.dump(inputs, stream, pickle.HIGHEST_PROTOCOL)
+    return bytes(sink.getvalue())
+
+
+def _unpacked(content: bytes) -> Inputs:
+    with io.BufferedReader(pa.CompressedInputStream(pa.BufferReader(content), "zstd")) as stream:
+        inputs: Inputs = pickle.load(stream)
+    return inputs
+
+
 def run_job(job: Job) -> Outcome:
     """A failure is an outcome, so that other cases go on. Only a full disk stops them all."""
     if job.release != versions()["fleetbid"]:
@@ -52,7 +67,7 @@ def run_job(job: Job) -> Outcome:
             error=f"A worker has fleetbid {versions()['fleetbid']}; install {job.release} on it."
         )
     try:
-        inputs = pickle.loads(job.inputs)
+        inputs = _unpacked(job.inputs)
         if job.case.charge_only:
             inputs = _charge_only(inputs)
         run = run_backtest(job.case.scenario, inputs, Parts(), checkpoints=job.checkpoints)

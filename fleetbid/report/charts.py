@@ -24,7 +24,7 @@ _AXIS = {
 }
 _GAIN, _LOSS = COLOURS[0], COLOURS[5]
 _GAP_PX = 44
-_LABEL_LETTERS = 10
+_LABEL_LETTERS, _TICK_LETTERS = 10, 26
 _LEGEND = {"orientation": "h", "x": 0, "yanchor": "bottom", "traceorder": "normal"}
 _SHORT = timedelta(days=9)
 
@@ -107,6 +107,10 @@ def panels(
                 own["hovermode"], own["xaxis"]["showgrid"] = "closest", True
                 if isinstance(trace.get("base"), pd.DatetimeIndex):
                     own["barmode"], own["xaxis"]["type"] = "overlay", "date"
+        if axis.get("type") == "category":
+            axis |= _short_ticks(plot.series, "y")
+    if own["xaxis"].get("type") == "category":
+        own["xaxis"] |= _short_ticks(every, "x")
     figure = {"data": traces, "layout": _merged(own, layout or {})}
     return Chart(title, _plain(figure, clock), caption)
 
@@ -162,6 +166,14 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
         both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
         merged[key] = _merged(base[key], value) if both else value
     return merged
+
+
+def _short_ticks(traces: Sequence[Trace], axis: str) -> dict[str, Any]:
+    """Long names would crowd the plot out, so they lose their middle."""
+    names = list(dict.fromkeys(str(name) for trace in traces for name in trace.get(axis, ())))
+    half = _TICK_LETTERS // 2
+    short = {name: f"{name[:half]}…{name[-half:]}" for name in names if len(name) > _TICK_LETTERS}
+    return {"tickvals": names, "ticktext": [short.get(n, n) for n in names]} if short else {}
 
 
 def _is_text(values: Any) -> bool:

@@ -38,7 +38,7 @@ def page(run: Run) -> Page:
     cases = [case for case in summary["cases"] if not case["error"]]
     wear = wear_axis(summary["varied"])
     failed = f"{summary['failed_cases']} of the cases failed, and are missing from the charts."
-    failures = [Text(failed, warning=True), Notes("Failed cases", summary["failures"])]
+    failures: list[Block] = [Text(failed, warning=True), Notes("Failed cases", summary["failures"])]
     return Page(
         "Sensitivity study",
         [
@@ -67,8 +67,18 @@ def _headline(summary: Mapping[str, Any], cases: Sequence[Case]) -> Headline:
     count, currency = best[f"{unit}s"], best["currency"]
     each = f"{money(best['value'] / count if count else None)} per {unit}"
     figures = [
-        Figure("Highest value", money(best["value"], currency), f"{_name(best, keys)}; {each}"),
-        Figure("Lowest value", money(worst["value"], worst["currency"]), _name(worst, keys)),
+        Figure(
+            "Highest value",
+            money(best["value"], currency),
+            f"{_name(best, keys)}; {each}",
+            "highest_value",
+        ),
+        Figure(
+            "Lowest value",
+            money(worst["value"], worst["currency"]),
+            _name(worst, keys),
+            "lowest_value",
+        ),
     ]
     if len(summary["break_even"]) == 1:
         (series,) = summary["break_even"]

@@ -33,6 +33,7 @@ def test_values_are_split_at_the_outer_commas(text, values):
         ("0", ["wear.cost_per_mwh=1"], "varied twice"),
         (None, ["fleet.charge_kw"], "KEY=A,B"),
         (None, ["market.products=[a,b"], "not closed"),
+        (None, ["wear=0,40"], "is a section"),
         (None, ["year=23"], "years such as"),
         (None, ["fleet.charge_kv=7"], "charge_kw"),
         (None, ["fleet.charge_kw=7,-1"], "charge_kw is -1"),
@@ -57,7 +58,7 @@ def test_a_section_varies_several_keys_together_and_paths_lie_beside_the_scenari
     fleet = first.scenario.fleet
     assert (fleet.charge_kw, fleet.efficiency, fleet.min_soc) == (7, 1, 0.2)
     assert fleet.sessions[0].name == str(tmp_path / "prices.csv")
-    assert second.name == "fleet = {charge_kw = 11}"
+    assert second.name == "[fleet] = {charge_kw = 11}"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,18 @@
+"""Tomorrow's bid, on made-up prices and vehicles.
+
+For your own data, pass the path of a scenario file in place of the dictionary.
+"""
+
+from datetime import date
+
+import fleetbid
+
+scenario = {
+    "market": {"name": "ercot", "products": ["reg_up", "reg_down", "rrs"], "synthetic": True},
+    "fleet": {"generate": {"home": 160, "workplace": 120}},
+}
+run = fleetbid.bid(scenario, date(2024, 6, 12), out="runs/tomorrows-bid")
+
+print(run.bids.head(12).to_string(index=False))
+print(f"Expected value: {run.summary['value']:,.2f} {run.summary['currency']} (synthetic data)")
+print("For the operator:", ", ".join(run.files))
