@@ -1,7 +1,54 @@
-"""A bus depot."""
+"""A bus depot. Chargers, losses, the lowest state of charge and the feeder come from `[fleet]`."""
 
-from fleetbid.scenario.fields import Section
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from fleetbid.scenario.fields import Day, NotNegative, OneSource, Positive, Section, Share
+
+
+def _name(given: Any) -> Any:
+    return str(given) if isinstance(given, int) else given
+
+
+def _names(given: Any) -> Any:
+    return [_name(each) for each in (given if isinstance(given, list | tuple) else [given])]
 
 
 class BusesSection(Section):
-    pass
+    day: Day | None = Field(default=None, description="The service date")
+    trips: OneSource | None = Field(
+        default=None, description="Table of `departure, arrival`, and `energy_kwh` or `distance_km`"
+    )
+    gtfs: OneSource | None = Field(
+        default=None, description="In place of `trips`, a GTFS feed as a zip or folder"
+    )
+    routes: Annotated[tuple[str, ...], BeforeValidator(_names)] = Field(
+        default=(), description="The feed's routes that this depot runs. Default: all by bus"
+    )
+    depot_stop: Annotated[str, BeforeValidator(_name)] | None = Field(
+        default=None, description="The `stop_id` of the chargers. Default: where most trips begin"
+    )
+    count: Annotated[int, Field(gt=0, le=2000)] | None = Field(
+        default=None, description="Buses. Default: as many as the busiest moment needs"
+    )
+    capacity_kwh: Positive = Field(default=324.0, description="Usable battery of each bus")
+    start_soc: Share | None = Field(
+        default=None, description="State of charge at the start. Default: the plan chooses"
+    )
+    kwh_per_km: NotNegative = Field(default=1.3, description="Where a trip gives no energy")
+    layover_minutes: float = Field(
+        default=0.0, ge=0, le=1440, description="Least time between a bus's trips; it may charge"
+    )
+    step_minutes: int = Field(default=10, ge=1, le=60, description="Length of a step")
+    wear_slices: int = Field(
+        default=6, ge=1, le=50, description="Pieces of the depth curve under rainflow wear"
+    )
+    gap: Share = Field(default=0.01, description="The proven gap at which the search stops")
+    time_limit_s: Positive = Field(default=60.0, description="For the search")
+
+    @model_validator(mode="after")
+    def _one_timetable(self) -> Self:
+        if self.trips and self.gtfs:
+            raise ValueError("has both trips and gtfs; keep one of the two")
+        return self

@@ -1,7 +1,76 @@
-"""One-way car sharing."""
+"""One-way car sharing. Chargers, losses and the lowest state of charge are those of `[fleet]`."""
 
-from fleetbid.scenario.fields import Section
+from datetime import time
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fleetbid.scenario.fields import Day, NotNegative, OneSource, Positive, Section, Share, Word
+
+
+class GeneratedCity(Section):
+    stations: int = Field(default=19, ge=2, le=500, description="Stations, about 1 km apart")
+    places: int = Field(default=10, ge=1, le=10**6, description="Parking places at each")
+    requests: int = Field(default=1032, ge=1, le=10**6, description="Customers in the day")
+    seed: int = Field(default=0, ge=0, description="Of the town and its demand")
 
 
 class CarSharingSection(Section):
-    pass
+    day: Day | None = Field(default=None, description="The day to schedule")
+    start: time = Field(default=time(), description="When its first step begins, as `14:00:00`")
+    hours: Annotated[float, Field(gt=0, le=72)] | None = Field(
+        default=None, description="How long it lasts. Default: until midnight"
+    )
+    step_minutes: int = Field(default=10, ge=1, le=1440, description="Length of a step")
+    cars: Annotated[int, Field(gt=0, le=100_000)] | None = Field(
+        default=None, description="Size of the fleet"
+    )
+    capacity_kwh: Positive = Field(default=40.0, description="Usable battery of each car")
+    start_soc: Share | None = Field(
+        default=None, description="State of charge at the start. Default: the plan chooses"
+    )
+    drive_kw: NotNegative = Field(
+        default=3.7, description="kWh that an hour's rental takes, where a request gives none"
+    )
+    fee_per_minute: NotNegative = Field(default=0.25, description="Where a request gives no fee")
+    stations: OneSource | None = Field(default=None, description="Table of `station, places`")
+    travel_times: OneSource | None = Field(
+        default=None, description="Table of `origin, destination, minutes`, or a matrix of minutes"
+    )
+    requests: OneSource | None = Field(
+        default=None, description="Table of `origin, destination, departure`"
+    )
+    generate: GeneratedCity | None = Field(
+        default=None,
+        description="In place of the three tables, a made-up town: "
+        "`{stations = 19, places = 10, requests = 1032, seed = 0}`",
+    )
+    rates: Annotated[Literal["constant", "piecewise"], Word] = Field(
+        default="constant",
+        description="`constant` uses `fleet.charge_kw`; `piecewise` uses `charge_curve_kw`",
+    )
+    charge_curve_kw: tuple[Positive, ...] = Field(
+        default=(), max_length=50, description="Power in equal bands of charge, from empty to full"
+    )
+    discharge_curve_kw: tuple[NotNegative, ...] = Field(
+        default=(), description="For the same bands. Default: `fleet.discharge_kw` in each"
+    )
+    power: Annotated[Literal["variable", "on-off"], Word] = Field(
+        default="variable", description="`variable`, or `on-off`: full power for whole steps"
+    )
+    method: Annotated[Literal["fast", "reference"], Word] = Field(
+        default="fast",
+        description="`fast`, or `reference`: one program with variables for each car",
+    )
+    gap: Share = Field(default=0.005, description="The proven gap at which the search stops")
+    time_limit_s: Positive = Field(default=60.0, description="For the search, baseline included")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.rates == "piecewise" and not self.charge_curve_kw:
+            raise ValueError("has piecewise rates but no charge_curve_kw; give it as [50, 50, 30]")
+        if len(self.discharge_curve_kw) not in (0, len(self.charge_curve_kw)):
+            raise ValueError("needs as many bands in discharge_curve_kw as in charge_curve_kw")
+        if self.generate and (self.stations or self.travel_times or self.requests):
+            raise ValueError("has both generate and tables of its own; keep one of the two")
+        return self

@@ -1,0 +1,121 @@
+"""The paper's mixed-integer program (1) to (12), with losses and a condition on the day's end."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bidding.buses.depot import Depot
+from bidding.program import Program, ProgramBuilder
+from fleets.arrays import Floats, Ints
+from fleets.trips import Roster
+
+
+@dataclass(frozen=True)
+class PerBusModel:
+    depot: Depot
+    program: Program
+    drives: Ints  # buses by trips
+    stored: Ints
+    charge: Ints
+    discharge: Ints
+
+    def bus_of(self, values: Floats) -> Ints:
+        return np.asarray(values[self.drives].argmax(axis=0))
+
+    def costs_by_bus(self, values: Floats) -> Floats:
+        buses, spent = len(self.drives), self.program.cost * values
+        blocks = self.program.variables.values()  # each is laid out bus by bus
+        return np.sum([spent[block].reshape(buses, -1).sum(axis=1) for block in blocks], axis=0)
+
+    def assigned(self, bus_of: Ints) -> Program:
+        """The program with each trip's bus fixed; -1 is none of these buses."""
+        drives = (np.arange(len(self.drives))[:, None] == bus_of).ravel()
+        integer = self.program.integer.copy()
+        integer[self.drives] = False
+        return replace(self.program.bounded(self.drives.ravel(), drives, drives), integer=integer)
+
+    def without_symmetry(self) -> Program:
+        """The program in which the trips of the busiest moment have the first buses in turn."""
+        busiest = max(self.depot.clashes, key=len)
+        return self.program.bounded(self.drives[np.arange(len(busiest)), busiest], 1)
+
+    def beside(self, whole: "PerBusModel", values: Floats, own: list[int]) -> "PerBusModel":
+        """These buses in place of `own` in a solution of `whole`, with the feeder that is left."""
+        upper = self.program.row_upper.copy()
+        for name, flow in (("charge", whole.charge), ("discharge", whole.discharge)):
+            if rows := self.program.rows.get(f"{name}_feeder"):
+                upper[rows] = (upper[rows] - np.delete(values[flow], own, 0).sum(axis=0)).clip(0)
+        return replace(self, program=replace(self.program, row_upper=upper))
+
+    def roster(self, values: Floats) -> Roster:
+        grid_kwh = self.depot.pack.net_grid_kwh(values[self.charge], values[self.discharge])
+        return self.depot.roster(self.bus_of(values), values[self.stored[:, 0]], grid_kwh)
+
+
+def per_bus_model(depot: Depot, buses: int | None = None) -> PerBusModel:
+    """With `buses`, just so many of the depot's, which need not cover the timetable."""
+    pack, trips, hours, builder = depot.pack, depot.timetable, depot.hours, ProgramBuilder()
+    covered, buses = buses is None, buses or depot.buses
+    size = buses * len(hours)
+    drives = builder.variables("drives", buses * len(trips), upper=1, integer=True)
+    drives = drives.reshape(buses, -1)
+    builder.terms(builder.rows("cover", len(trips), lower=covered, upper=1), drives)
+    clash = builder.rows("one_at_a_time", buses * len(depot.clashes), upper=1).reshape(buses, -1)
+    which = np.repeat(np.arange(len(depot.clashes)), [len(own) for own in depot.clashes])
+    builder.terms(clash[:, which], drives[:, np.concatenate(depot.clashes)])
+
+    lower, upper = (np.tile(limit, buses) for limit in pack.level_limits_kwh(len(hours) + 1))
+    stored = builder.variables("stored", len(lower), lower=lower, upper=upper).reshape(buses, -1)
+    balance = builder.rows("balance", size, lower=0, upper=0).reshape(buses, -1)
+    builder.terms(balance, stored[:, 1:])
+    builder.terms(balance, stored[:, :-1], -1)
+    builder.terms(builder.rows("day_end", buses, lower=0)[:, None], stored[:, [-1, 0]], [1, -1])
+    trip, interval = depot.on_the_road
+    drive_kw = trips.energy_kwh * 3600 / (trips.arrival_s - trips.departure_s)
+    builder.terms(balance[:, interval], drives[:, trip], drive_kw[trip] * hours[interval])
+    plugged = builder.rows("plugged", size, upper=1).reshape(buses, -1)
+    builder.terms(plugged[:, interval], drives[:, trip])
+
+    one_way = np.flatnonzero(depot.one_way)
+    charging = builder.variables("charging", buses * len(one_way), upper=1, integer=True)
+    flows = []
+    for name, power_kw, cost, gain in (
+        ("charge", pack.charge_kw[0], depot.charge_cost, pack.charge_efficiency),
+        ("discharge", pack.discharge_kw[0], depot.discharge_cost, -1 / pack.discharge_efficiency),
+    ):
+        most_kwh = np.tile(power_kw * hours, buses)
+        flow = builder.variables(name, size, upper=most_kwh, cost=np.tile(cost, buses))
+        flow = flow.reshape(buses, -1)
+        builder.terms(balance, flow, -gain)
+        if power_kw:
+            builder.terms(plugged, flow, 1 / (power_kw * hours))
+            direction = builder.rows(f"{name}_direction", len(charging), upper=float(gain < 0))
+            builder.terms(
+                direction.reshape(buses, -1), flow[:, one_way], 1 / (power_kw * hours[one_way])
+            )
+            builder.terms(direction, charging, -np.sign(gain))
+        if depot.feeder_kw < depot.buses * power_kw:
+            feeder = builder.rows(f"{name}_feeder", len(hours), upper=depot.feeder_kw * hours)
+            builder.terms(feeder, flow)
+        flows.append(flow)
+    if len(depot.wear.per_kwh) > 1:
+        _add_slices(builder, depot, stored)
+    return PerBusModel(depot, builder.build(), drives, stored, flows[0], flows[1])
+
+
+def _add_slices(builder: ProgramBuilder, depot: Depot, stored: Ints) -> None:
+    """Charge each fall of a deeper slice what it costs beyond the first."""
+    pack, per_kwh = depot.pack, np.array(depot.wear.per_kwh)
+    held = builder.variables(
+        "slice", stored.size * len(per_kwh), upper=pack.usable_kwh / len(per_kwh)
+    ).reshape(*stored.shape, -1)
+    total = builder.rows("slices_add_up", stored.size, lower=pack.floor_kwh, upper=pack.floor_kwh)
+    builder.terms(total, stored.ravel())
+    builder.terms(total.reshape(*stored.shape, 1), held, -1)
+    before, after = held[:, :-1, 1:], held[:, 1:, 1:]
+    cost = np.broadcast_to(per_kwh[1:] - per_kwh[0], before.shape).ravel()
+    fall = builder.variables("slice_fall", before.size, cost=cost)
+    falls = builder.rows("slice_falls", before.size, lower=0)
+    builder.terms(falls, [fall, after.ravel(), before.ravel()], [[1], [1], [-1]])
+    refilled = builder.rows("slice_day_end", held[:, 0].size, lower=0)
+    builder.terms(refilled, [held[:, -1].ravel(), held[:, 0].ravel()], [[1], [-1]])

@@ -1,0 +1,61 @@
+"""A bound without an assignment: parked buses share their energy, and each trip carries its own.
+
+Every real schedule is a solution of this linear program, so none costs less than its optimum.
+"""
+
+import numpy as np
+
+from bidding.buses.depot import Depot
+from bidding.program import Program, ProgramBuilder
+from fleets.arrays import Floats, Ints
+
+
+def pooled_program(depot: Depot) -> Program:
+    """Energy is counted above the floor, by slice of `depot.wear`."""
+    pack, trips, hours, builder = depot.pack, depot.timetable, depot.hours, ProgramBuilder()
+    parked = depot.buses - np.bincount(depot.on_the_road[1], minlength=len(hours))
+    before, after, balance = _carriers(builder, depot, "depot", parked, 0.0)
+    out, back, _ = _carriers(builder, depot, "trip", np.ones(len(trips), int), -trips.energy_kwh)
+
+    plugged = builder.rows("plugged", len(hours), upper=parked * hours)
+    for name, power_kw, cost, gain in (
+        ("charge", pack.charge_kw[0], depot.charge_cost, pack.charge_efficiency),
+        ("discharge", pack.discharge_kw[0], depot.discharge_cost, -1 / pack.discharge_efficiency),
+    ):
+        if power_kw:
+            flow = builder.variables(name, len(hours), upper=depot.feeder_kw * hours, cost=cost)
+            builder.terms(balance, flow, -gain)
+            builder.terms(plugged, flow, 1 / power_kw)
+
+    # What is in the depot at an edge goes on. The day's two ends meet in one row a slice.
+    slices, (first, last) = len(depot.wear.per_kwh), depot.spans
+    handover = builder.rows("handover", (len(hours) - 1) * slices, lower=0, upper=0)
+    day_end = builder.rows("day_end", slices, lower=0)
+    node = np.r_[day_end, handover, day_end].reshape(-1, slices)
+    builder.terms(np.r_[node[1:], node[last]], np.r_[after, back])
+    builder.terms(np.r_[node[:-1], node[first]], np.r_[before, out], -1)
+    if pack.start_kwh is not None:
+        start_kwh = depot.buses * (pack.start_kwh - pack.floor_kwh)
+        start = builder.rows("day_start", 1, lower=start_kwh, upper=start_kwh)
+        builder.terms(start, np.r_[before[:1], out[first == 0]])
+    return builder.build()
+
+
+def _carriers(
+    builder: ProgramBuilder, depot: Depot, name: str, buses: Ints, change_kwh: Floats | float
+) -> tuple[Ints, Ints, Ints]:
+    """The energy of groups of buses before and after a spell, and the rows that link the two."""
+    per_kwh = np.array(depot.wear.per_kwh)
+    room_kwh = np.repeat(buses * depot.pack.usable_kwh / len(per_kwh), len(per_kwh))
+    before, after = (
+        builder.variables(f"{name}_{when}", len(room_kwh), upper=room_kwh).reshape(len(buses), -1)
+        for when in ("before", "after")
+    )
+    balance = builder.rows(f"{name}_balance", len(buses), lower=change_kwh, upper=change_kwh)
+    builder.terms(balance[:, None], after)
+    builder.terms(balance[:, None], before, -1)
+    cost = np.tile(per_kwh[1:] - per_kwh[0], len(buses))
+    fall = builder.variables(f"{name}_fall", len(cost), cost=cost)
+    falls = builder.rows(f"{name}_falls", len(cost), lower=0)
+    builder.terms(falls, [fall, after[:, 1:].ravel(), before[:, 1:].ravel()], [[1], [1], [-1]])
+    return before, after, balance

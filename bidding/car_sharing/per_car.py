@@ -1,0 +1,88 @@
+"""The paper's mixed-integer program, with variables for each car.
+
+For the whole fleet it is the reference. For one car it proves which day is best at given tolls.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bidding.car_sharing.network import AWAY, CarDay, Flow, Network
+from bidding.program import Program, ProgramBuilder
+from fleets.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class PerCarModel:
+    network: Network
+    program: Program
+    flow: Flow
+    stored: Ints
+    trades: tuple[tuple[float, Floats, Ints, Ints], ...]  # sign, rates, switches, energy
+
+    def tolled(self, place_toll: Floats, ride_toll: Floats) -> Program:
+        """The program with a price on each parking place and each customer."""
+        cost = self.program.cost.copy()
+        cost[self.flow.present] += place_toll
+        cost[self.flow.riding] += ride_toll
+        return replace(self.program, cost=cost)
+
+    def days(self, values: Floats) -> list[CarDay]:
+        grid_kwh = np.zeros(self.flow.waiting.shape[:2])
+        for sign, rates_kwh, switches, energy in self.trades:
+            most_kwh = values[switches].round() @ rates_kwh
+            grid_kwh += sign * (
+                most_kwh if self.network.on_off else values[energy].clip(0, most_kwh)
+            )
+        present = values[self.flow.present] > 0.5
+        station = np.where(present.any(axis=2), present.argmax(axis=2), AWAY)
+        return [
+            CarDay(station[car], np.flatnonzero(riding > 0.5), grid_kwh[car], values[stored[0]])
+            for car, (riding, stored) in enumerate(
+                zip(values[self.flow.riding], self.stored, strict=True)
+            )
+        ]
+
+
+def per_car_model(network: Network, cars: int) -> PerCarModel:
+    """(1) to (17); with one band that is (18) to (28). Losses are real, unlike those of (6)."""
+    pack, rides, builder = network.pack, network.rides, ProgramBuilder()
+    shape, size = (cars, network.steps), cars * network.steps
+    flow = network.add_flow(builder, cars, 1, integer=True)
+    lower, upper = (np.tile(limit, cars) for limit in pack.level_limits_kwh(network.steps + 1))
+    stored = builder.variables("stored", len(lower), lower=lower, upper=upper).reshape(cars, -1)
+
+    balance = builder.rows("balance", size, lower=0, upper=0).reshape(shape)
+    builder.terms(balance, stored[:, 1:])
+    builder.terms(balance, stored[:, :-1], -1)
+    builder.terms(balance[:, rides.first], flow.riding, rides.energy_kwh)
+    day_end = builder.rows("day_end", cars, lower=0)
+    builder.terms(day_end[:, None], stored[:, [-1, 0]], [1, -1])
+
+    plugged = builder.rows("plugged", size, upper=0).reshape(*shape, 1)
+    builder.terms(plugged, flow.waiting, -1)
+    # (10) to (14) without the band of a car that stands, which decides nothing.
+    above = builder.rows("above_band", size, lower=pack.floor_kwh).reshape(*shape, 1)
+    below = builder.rows("below_band", size, upper=pack.capacity_kwh).reshape(*shape, 1)
+    builder.terms([above, below], stored[:, :-1, None])
+    trades = []
+    for name, sign, rates_kwh, factor, wear in (
+        ("charge", 1.0, network.charge_kwh, pack.charge_efficiency, 0.0),
+        ("discharge", -1.0, network.discharge_kwh, 1 / pack.discharge_efficiency, 1.0),
+    ):
+        low_kwh, high_kwh = pack.band_edges_kwh[:-1], pack.band_edges_kwh[1:]
+        if np.ptp(rates_kwh) == 0:
+            rates_kwh, low_kwh, high_kwh = rates_kwh[:1], low_kwh[:1], high_kwh[-1:]
+        switches = builder.variables(f"{name}_on", size * len(rates_kwh), upper=1, integer=True)
+        switches = switches.reshape(*shape, -1)
+        cost = np.tile(sign * network.price_per_kwh + wear * network.wear_per_kwh, cars)
+        energy = builder.variables(name, size, cost=cost).reshape(shape)
+        rate = builder.rows(f"{name}_rate", size, lower=0 if network.on_off else -np.inf, upper=0)
+        builder.terms(rate, energy.ravel())
+        builder.terms(rate.reshape(*shape, 1), switches, -rates_kwh)
+        builder.terms(balance, energy, -sign * factor)
+        builder.terms(plugged, switches)
+        builder.terms(above, switches, -(low_kwh - pack.floor_kwh).clip(0))
+        builder.terms(below, switches, pack.capacity_kwh - high_kwh)
+        trades.append((sign, rates_kwh, switches, energy))
+    return PerCarModel(network, builder.build(), flow, stored, tuple(trades))

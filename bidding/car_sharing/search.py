@@ -1,0 +1,54 @@
+"""The two ways to a car-sharing schedule."""
+
+from bidding.car_sharing.columns import DayPool
+from bidding.car_sharing.moves import days_on, polished, replan_each, swap_tails
+from bidding.car_sharing.network import CarDay, Network
+from bidding.car_sharing.per_car import per_car_model
+from bidding.car_sharing.pooled import solve_pooled
+from bidding.deadline import Deadline
+from bidding.program import Limits, Solver, SolverError
+from fleets.trips.outcome import Outcome
+
+
+def schedule_cars(network: Network, limits: Limits) -> Outcome:
+    """The method that scales. Its first schedule and bound are finished whatever the time."""
+    deadline = Deadline(limits)
+    pooled = solve_pooled(network)
+    days = polished(network, days_on(network, pooled.routes))
+    if not deadline.reached(network.net(days), pooled.bound):
+        _improve(network, days, pooled.bound, Deadline(Limits(deadline.left_s * 0.6, limits.gap)))
+        days = polished(network, days)
+    if deadline.reached(network.net(days), pooled.bound):
+        return _outcome(network, days, pooled.bound)
+    pool = DayPool(network, days, pooled)
+    pool.search(deadline)
+    return _outcome(network, polished(network, pool.best), pool.bound)
+
+
+def schedule_by_reference(network: Network, limits: Limits, solver: Solver) -> Outcome:
+    """The paper's program as it stands. Cars are interchangeable, so it suits small cases only."""
+    model, deadline = per_car_model(network, network.cars), Deadline(limits)
+    try:
+        solution = solver(model.program, limits=limits)
+    except SolverError:
+        if deadline.left_s:
+            raise
+        return _outcome(network, network.standing(), solve_pooled(network).bound)
+    bound = -solution.bound if abs(solution.bound) < 1e20 else solve_pooled(network).bound
+    return _outcome(network, model.days(solution.values), bound)
+
+
+def _improve(network: Network, days: list[CarDay], bound: float, deadline: Deadline) -> None:
+    net, before = network.net(days), -float("inf")
+    while net > before:
+        before = net
+        for move in (replan_each, swap_tails):
+            for gain in move(network, days):
+                net += gain
+                if deadline.reached(net, bound):
+                    return
+
+
+def _outcome(network: Network, days: list[CarDay], bound: float) -> Outcome:
+    days = sorted(days, key=lambda day: (day.station[0], day.rides.tolist()))
+    return Outcome(network.roster(days), network.net(days), bound)
