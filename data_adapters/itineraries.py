@@ -74,7 +74,9 @@ def read_itineraries(sources: SourceLike | Iterable[SourceLike]) -> Diaries:
     if np.isnan(weights).any() and not np.isnan(weights).all():
         notes.append("Only some diaries have a survey weight, so all count alike.")
     activities = Activities(
-        *(rows[name].to_numpy(np.int64) for name in ("diary", "start_s", "end_s")),
+        rows["diary"].to_numpy(np.int64),
+        rows["start_s"].to_numpy(np.int64),
+        rows["end_s"].to_numpy(np.int64),
         rows["distance_km"].to_numpy(float),
         rows["place"].to_numpy(object),
     )

@@ -163,7 +163,8 @@ def _distances_km(table: Table, column: str) -> Floats:
 
 def _places(table: Table, column: str) -> Texts:
     position, written = pd.factorize(table.text(column))
-    return np.array([place_name(text) for text in written], object)[position]
+    places: Texts = np.array([place_name(text) for text in written], object)[position]
+    return places
 
 
 def _survey_places(table: Table, column: str) -> Texts:

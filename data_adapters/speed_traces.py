@@ -23,7 +23,7 @@ _STEEPEST = 0.5
 
 
 def read_speed_trace(source: SourceLike, notes: list[str] | None = None) -> SpeedTrace:
-    """The one trace in a file or data frame. The speed's heading or `Source.unit` gives its unit."""
+    """The one trace in a file or frame. The speed's heading or `Source.unit` gives its unit."""
     readings = read_each(source, _trace, [] if notes is None else notes)
     if len(readings) > 1:
         names = listed(reading.table.name for reading in readings)

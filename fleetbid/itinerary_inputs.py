@@ -59,7 +59,7 @@ def itinerary_source(
     shift = timedelta(weeks=scenario.fleet.shift_weeks)  # `load_fleet` moves them back
     first, last = scenario.days_to_generate(days)
     notes.append(
-        f"{len(diary):,} vehicles repeat {len(set(diary.tolist())):,} one-day diaries on every day, "
+        f"{len(diary):,} vehicles repeat {len(set(diary.tolist())):,} one-day diaries every day, "
         "weekends too, so forecasts of this fleet are better than those of a real one."
     )
     sessions = _repeated(

@@ -113,7 +113,7 @@ class FleetSection(Section):
 
 class WearSection(Section):
     model: Annotated[str, Word] = Field(
-        default="throughput", description="`throughput`, `cycle-life` or `rainflow`"
+        default="throughput", description="`throughput`, `cycle-life`, `rainflow` or `ageing`"
     )
     cost_per_mwh: NotNegative | None = Field(
         default=None,
@@ -133,6 +133,12 @@ class WearSection(Section):
     )
     typical_soc: tuple[Share, Share] | None = Field(
         default=None, description="The range over which a curve is linearised for bids"
+    )
+    temperature_c: float | None = Field(
+        default=None, description="Of the cells, for ageing. Default: 25"
+    )
+    end_of_life_loss: Efficiency | None = Field(
+        default=None, description="For ageing: the share of capacity lost in a life. Default: 0.2"
     )
 
 

@@ -114,7 +114,8 @@ def _with_stays_joined(day: Activities) -> Activities:
     def continues(earlier: Ints, later: Ints, gap_s: int) -> Bools:
         same: Bools = (day.diary[earlier] == day.diary[later]) & (day.place[later] != DRIVING)
         same &= day.place[earlier] == day.place[later]
-        return same & (day.end_s[earlier] - day.start_s[later] == gap_s)
+        same &= day.end_s[earlier] - day.start_s[later] == gap_s
+        return same
 
     rows = np.arange(len(day))
     begins = np.flatnonzero(np.r_[True, ~continues(rows[:-1], rows[1:], 0)])

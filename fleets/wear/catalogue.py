@@ -1,16 +1,18 @@
 """Wear models by name, from a scenario's settings."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from math import inf
 from typing import Any
 
 from fleets.errors import FleetError
+from fleets.wear.ageing import Ageing, AgeingWear
 from fleets.wear.curve import Battery, CycleLifeWear
 from fleets.wear.model import WearModel
 from fleets.wear.throughput import ThroughputWear
 
-WEAR_MODELS = ("throughput", "cycle-life", "rainflow")
+WEAR_MODELS = ("throughput", "cycle-life", "rainflow", "ageing")
 DEFAULT_COST_PER_MWH = 40.0
+_AGEING_KEYS = {field.name for field in fields(Ageing)}
 
 
 def wear_model(
@@ -20,27 +22,44 @@ def wear_model(
     pack_cost_per_kwh: float | None = None,
     **settings: Any,
 ) -> WearModel:
-    """The model `name`; `settings` are fields of `Battery`, with None for the default.
+    """The model `name`; `settings` are fields of `Battery` or `Ageing`, with None for the default.
 
     `cost_per_mwh` is the figure used in bids, and scales a model's curve to fit. Without it, the
     figure follows from `pack_cost_per_kwh`.
     """
     if name not in WEAR_MODELS:
         raise FleetError(f"wear.model '{name}' is unknown; use one of {', '.join(WEAR_MODELS)}.")
-    given = {key: value for key, value in settings.items() if value is not None}
+    ageing = ageing_from(**settings)
+    given = {k: v for k, v in settings.items() if v is not None and k not in _AGEING_KEYS}
     battery = Battery(pack_cost_per_kwh=pack_cost_per_kwh or 0.0, **given)
     _check(battery, cost_per_mwh or 0.0)
     if cost_per_mwh is None and pack_cost_per_kwh is not None:
-        return _from_pack_price(name, battery)
+        return _from_pack_price(name, battery, ageing)
     if cost_per_mwh is None:
         cost_per_mwh = DEFAULT_COST_PER_MWH
     if name == "throughput":
         return ThroughputWear(cost_per_mwh)
-    unit_cost = _from_pack_price(name, replace(battery, pack_cost_per_kwh=1.0)).bidding_cost_per_mwh
-    return _from_pack_price(name, replace(battery, pack_cost_per_kwh=cost_per_mwh / unit_cost))
+    unit = _from_pack_price(name, replace(battery, pack_cost_per_kwh=1.0), ageing)
+    scaled = replace(battery, pack_cost_per_kwh=cost_per_mwh / unit.bidding_cost_per_mwh)
+    return _from_pack_price(name, scaled, ageing)
 
 
-def _from_pack_price(name: str, battery: Battery) -> WearModel:
+def ageing_from(**settings: Any) -> Ageing:
+    """The ageing model for those of `settings` that are its fields, with None for the default."""
+    ageing = Ageing(**{k: v for k, v in settings.items() if v is not None and k in _AGEING_KEYS})
+    for key, valid, wanted in (
+        ("temperature_c", -20 <= ageing.temperature_c <= 60, "from -20 to 60"),
+        ("cell_ah", 0 < ageing.cell_ah < inf, "above 0"),
+        ("end_of_life_loss", 0 < ageing.end_of_life_loss <= 1, "above 0 and at most 1"),
+    ):
+        if not valid:
+            raise FleetError(f"wear.{key} is {getattr(ageing, key)}; it must be {wanted}.")
+    return ageing
+
+
+def _from_pack_price(name: str, battery: Battery, ageing: Ageing) -> WearModel:
+    if name == "ageing":
+        return AgeingWear(battery, ageing)
     if name == "cycle-life":
         return CycleLifeWear(battery)
     if name == "rainflow":

@@ -1,0 +1,164 @@
+"""Each vehicle in turn takes its cheapest schedule, at prices that rise with the meter's load.
+
+Given a value of stored energy, what a battery gains in an interval is the sum of two ramps in that
+value: one as it stops discharging, one as it starts to charge. The value that meets the need lies
+between two of the ramps' corners. Where the battery would run empty or full on the way, the stay is
+split at the worst point and each part is solved alike.
+"""
+
+import numpy as np
+
+from fleets.dispatch.compiled import HUGE, clip, kernel, subroutine
+from markets.arrays import Floats, Ints
+
+_SLACK = 1e-7
+
+
+@kernel
+def respond(
+    order: Ints,
+    first: Ints,
+    offsets: Ints,
+    presence: Floats,
+    site: Ints,
+    limits: Floats,
+    efficiencies: tuple[float, float],
+    wear: float,
+    slope: float,
+    price: Floats,
+    room_kw: Floats,
+    site_room_kw: Floats,
+    load_kw: Floats,
+    power_kw: Floats,
+) -> float:
+    """Replace the schedules of the vehicles in `order`, and return the power that they discharge.
+
+    The price, the rooms and the load are kept up to date.
+
+    Args:
+        limits: By vehicle: charge power, discharge power, then the least, the most and the final
+            gain of its battery, in kW times intervals.
+        price: By interval, at the present load; it rises by `slope` with each kW.
+        room_kw: How far the load may fall (row 0) and rise (row 1).
+        site_room_kw: The same for each site.
+    """
+    longest = np.diff(offsets).max()
+    ramps, gain, corners = np.empty((5, longest)), np.empty(longest), np.empty(4 * longest + 1)
+    spans, levels = np.empty((longest + 1, 2), np.int64), np.empty((longest + 1, 2))
+    eta_in, eta_out = efficiencies
+    steep_in, steep_out = eta_in**2 / slope, 1 / (eta_out**2 * slope)
+    discharged_kw = 0.0
+    for vehicle in order:
+        cell, count = offsets[vehicle], offsets[vehicle + 1] - offsets[vehicle]
+        begin, own_room = first[vehicle], site_room_kw[site[vehicle]]
+        for n in range(count):
+            now, at = power_kw[cell + n], begin + n
+            fall, rise = min(room_kw[0, at], own_room[0, at]), min(room_kw[1, at], own_room[1, at])
+            low = max(-limits[vehicle, 1] * presence[cell + n], now - max(fall, 0.0))
+            high = min(limits[vehicle, 0] * presence[cell + n], now + max(rise, 0.0))
+            idle_price = price[at] - slope * now
+            least_in, most_out = max(low, 0.0), min(low, 0.0)
+            # Charging and discharging at once must never pay, whatever the price.
+            stops = min(eta_out * (idle_price - wear), idle_price / eta_in)
+            ramps[0, n] = (idle_price + slope * least_in) / eta_in
+            ramps[1, n] = max(high - least_in, 0.0) * eta_in
+            ramps[2, n] = stops + eta_out * slope * most_out
+            ramps[3, n] = max(min(high, 0.0) - most_out, 0.0) / eta_out
+            ramps[4, n] = least_in * eta_in + most_out / eta_out
+        _fill(ramps, steep_in, steep_out, count, limits[vehicle], gain, corners, spans, levels)
+        for n in range(count):
+            new = gain[n] / eta_in if gain[n] > 0 else gain[n] * eta_out
+            change, at = new - power_kw[cell + n], begin + n
+            power_kw[cell + n] = new
+            discharged_kw -= min(new, 0.0)
+            load_kw[at] += change
+            price[at] += slope * change
+            room_kw[0, at] += change
+            room_kw[1, at] -= change
+            own_room[0, at] += change
+            own_room[1, at] -= change
+    return discharged_kw
+
+
+@subroutine
+def _fill(
+    ramps: Floats,
+    steep_in: float,
+    steep_out: float,
+    count: int,
+    limits: Floats,
+    gain: Floats,
+    corners: Floats,
+    spans: Ints,
+    levels: Floats,
+) -> None:
+    """Write one battery's gain by interval. `spans` and `levels` stack the parts still to do."""
+    floor, ceiling = limits[2], limits[3]
+    spans[0, 0], spans[0, 1], levels[0, 0], levels[0, 1] = 0, count, 0.0, limits[4]
+    waiting = 1
+    while waiting:
+        waiting -= 1
+        begin, end = spans[waiting, 0], spans[waiting, 1]
+        level, last_level = levels[waiting, 0], levels[waiting, 1]
+        value = _value(ramps, steep_in, steep_out, begin, end, last_level - level, corners)
+        worst, split, bound = _SLACK, -1, 0.0
+        for n in range(begin, end):
+            gain[n] = ramps[4, n] + _climbed(ramps, steep_in, steep_out, n, value)
+            level += gain[n]
+            beyond = max(floor - level, level - ceiling)
+            if beyond > worst and n < end - 1:
+                worst, split, bound = beyond, n + 1, clip(level, floor, ceiling)
+        if split > 0:
+            spans[waiting, 1], levels[waiting, 1] = split, bound
+            spans[waiting + 1, 0], spans[waiting + 1, 1] = split, end
+            levels[waiting + 1, 0], levels[waiting + 1, 1] = bound, last_level
+            waiting += 2
+
+
+@subroutine
+def _climbed(ramps: Floats, steep_in: float, steep_out: float, n: int, value: float) -> float:
+    charging = clip((value - ramps[0, n]) * steep_in, 0.0, ramps[1, n])
+    return charging + clip((value - ramps[2, n]) * steep_out, 0.0, ramps[3, n])
+
+
+@subroutine
+def _value(
+    ramps: Floats,
+    steep_in: float,
+    steep_out: float,
+    begin: int,
+    end: int,
+    wanted: float,
+    corners: Floats,
+) -> float:
+    """The value of stored energy at which some intervals gain `wanted`, or come nearest to it."""
+    left, most = np.int64(0), 0.0
+    for n in range(begin, end):
+        wanted -= ramps[4, n]
+        for row, steep in ((0, steep_in), (2, steep_out)):
+            if ramps[row + 1, n] > 0:
+                corners[left] = ramps[row, n]
+                corners[left + 1] = ramps[row, n] + ramps[row + 1, n] / steep
+                most += ramps[row + 1, n]
+                left += 2
+    low, low_gain, high, high_gain = -HUGE, 0.0, HUGE, most
+    if not 0 < wanted < most:
+        return low if wanted <= 0 else high
+    while left:
+        pivot, gained = corners[left // 2], 0.0
+        # An unsigned index needs no check for counting from the end, so the loop is vectorised.
+        for index in range(np.uint64(begin), np.uint64(end)):
+            gained += _climbed(ramps, steep_in, steep_out, index, pivot)
+        if gained < wanted:
+            low, low_gain = pivot, gained
+        else:
+            high, high_gain = pivot, gained
+        kept = np.uint64(0)
+        for index in range(np.uint64(left)):
+            corner = corners[index]
+            corners[kept] = corner
+            kept += np.uint64((corner > low) & (corner < high))
+        left = np.int64(kept)
+    if low == -HUGE or high == HUGE:
+        return high if low == -HUGE else low
+    return low + (high - low) * (wanted - low_gain) / (high_gain - low_gain)

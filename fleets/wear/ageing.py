@@ -1,0 +1,105 @@
+"""Calendar and cycle ageing of a lithium-ion cell, as percent of its capacity.
+
+Equation numbers are those of Zhang, Tian, Zhang, Wang and Wang, "A systematic solution to quantify
+economic values of vehicle grid integration" (2021).
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fleets.arrays import Floats, Ints
+from fleets.dispatch.task import DispatchResult
+from fleets.vehicles import HOUR_S, Vehicles
+from fleets.wear.curve import NOISE_KWH, Battery, traces_kwh
+from fleets.wear.model import Packs, WearCost
+from fleets.wear.throughput import KWH_PER_MWH
+
+# Table 2 rounds these three so far that their polynomial is negative from 13 to 36 °C.
+_CYCLE_FACTOR = (8.6124e-6, -5.1252e-3, 7.6292e-1)
+_RATE_FACTOR = (-6.7e-3, 2.35)
+_CALENDAR_FACTOR = 14_876.0
+_ACTIVATION_J_PER_MOL = 24_500.0
+_GAS_CONSTANT = 8.314
+_ZERO_C_IN_K = 273.15
+TYPICAL_KW = 7.0  # the discharge that stands for all others in bids
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ageing:
+    """A pack of like cells at a constant temperature."""
+
+    temperature_c: float = 25.0
+    cell_ah: float = 1.5  # of the cell to which (1) was fitted
+    end_of_life_loss: float = 0.2  # the share of its capacity at whose loss a pack is spent
+
+    def cycle_loss_percent(self, full_cycles: ArrayLike, c_rate: ArrayLike) -> Floats:
+        """(1). The throughput is one cell's: its charge for each full discharge of the pack."""
+        kelvin = self.temperature_c + _ZERO_C_IN_K
+        stress = np.exp(np.polyval(_RATE_FACTOR, kelvin) * np.asarray(c_rate))
+        per_ah = np.polyval(_CYCLE_FACTOR, kelvin) * stress
+        loss: Floats = per_ah * self.cell_ah * np.asarray(full_cycles)
+        return loss
+
+    def calendar_loss_percent(self, days: float) -> float:
+        """(2), from new, with the temperature in the exponent."""
+        kelvin = self.temperature_c + _ZERO_C_IN_K
+        speed = _CALENDAR_FACTOR * np.exp(-_ACTIVATION_J_PER_MOL / (_GAS_CONSTANT * kelvin))
+        return float(speed * np.sqrt(days))
+
+    def loss_percent(self, days: float, full_cycles: ArrayLike, c_rate: ArrayLike) -> float:
+        """(3), for one pack and any number of discharges."""
+        cycling = float(np.sum(self.cycle_loss_percent(full_cycles, c_rate)))
+        return self.calendar_loss_percent(days) + cycling
+
+    def with_and_without(
+        self, days: float, capacity_kwh: float, driven_kwh: float, served_kwh: float
+    ) -> dict[str, float]:
+        """Percent that a new pack loses, given what it gives for driving and for grid services."""
+        c_rate = TYPICAL_KW / capacity_kwh
+        cycles = np.array([driven_kwh, served_kwh]) / capacity_kwh
+        return {
+            "calendar": self.calendar_loss_percent(days),
+            "without_services": self.loss_percent(days, cycles[0], c_rate),
+            "with_services": self.loss_percent(days, cycles, c_rate),
+        }
+
+
+@dataclass(frozen=True)
+class AgeingWear:
+    """The capacity that discharging costs, as a share of the pack's life and price."""
+
+    battery: Battery
+    ageing: Ageing
+    needs_traces: ClassVar[bool] = True
+
+    @property
+    def bidding_cost_per_mwh(self) -> float:
+        drained_kwh = 1 / self.battery.discharge_efficiency
+        c_rate = TYPICAL_KW * drained_kwh / self.battery.capacity_kwh
+        return KWH_PER_MWH * float(self._cost(drained_kwh, c_rate))
+
+    def cost(
+        self,
+        edges_s: Ints,
+        vehicles: Vehicles,
+        result: DispatchResult,
+        packs: Packs | None = None,
+        carried: object = None,
+    ) -> WearCost:
+        falls_kwh = -np.diff(traces_kwh(result), axis=1)
+        vehicle, step = np.nonzero(falls_kwh > NOISE_KWH)
+        drained_kwh = falls_kwh[vehicle, step]
+        capacity_kwh = self.battery.packs(vehicles, packs).capacity_kwh[vehicle]
+        cost = self._cost(drained_kwh, drained_kwh / capacity_kwh * HOUR_S / np.diff(edges_s)[step])
+        return WearCost(
+            np.bincount(step, cost, len(edges_s) - 1).astype(np.float64),
+            np.bincount(vehicle, cost, len(vehicles)).astype(np.float64),
+        )
+
+    def _cost(self, drained_kwh: ArrayLike, c_rate: ArrayLike) -> Floats:
+        # The pack's size divides the cycles and multiplies the price, so it cancels.
+        lost = self.ageing.cycle_loss_percent(drained_kwh, c_rate) / 100
+        return self.battery.pack_cost_per_kwh * lost / self.ageing.end_of_life_loss
