@@ -180,7 +180,9 @@ class Outlook:
         surprises = {name: np.zeros(shape) for name in (ENERGY, *(p.name for p in rules.products))}
         for name in surprises:
             if name in forecast.scenarios and forecast.scenarios[name].shape == shape:
-                surprises[name] = np.nan_to_num(forecast.scenarios[name] - forecast.expected[name])
+                surprises[name] = np.nan_to_num(
+                    forecast.scenarios[name] - forecast.scenarios[name].mean(axis=0)
+                )
         return Risk(self.risk_weight, self.risk_tail_share, surprises)
 
 

@@ -165,7 +165,12 @@ class Simulation:
 
     def _task(self, plan: Plan, vehicles: Vehicles) -> tuple[DispatchTask, dict[str, Floats]]:
         """The day's calls on the plan, and each product's mileage by step."""
-        problem, schedule = plan.problem, plan.schedule()
+        problem = plan.problem
+        # The day's energy prices are out by the time it is dispatched.
+        energy_price = problem.energy_price.copy()
+        traded_s = problem.edges_s[: problem.traded + 1]
+        energy_price[: problem.traded] = self.inputs.market.prices.require(ENERGY, traded_s)
+        schedule = replace(plan.schedule(), energy_price=energy_price)
         regular_s = np.arange(
             problem.edges_s[0],
             problem.edges_s[problem.traded] + 1,

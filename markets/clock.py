@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -35,11 +36,22 @@ def each_day(first: date, last: date) -> Iterator[date]:
 
 def wall_clock_s(times_s: Ints, zone: str) -> Ints:
     """Seconds since 1970 as the local clock shows them: `// DAY_S` is the day, `% DAY_S` the time."""
-    # Offsets change on the hour, so one look-up serves all instants within it.
-    hours, position = np.unique(times_s // HOUR_S, return_inverse=True)
-    offsets = (local(hour * HOUR_S, zone).utcoffset() or timedelta() for hour in hours.tolist())
-    offsets_s = np.array([offset.total_seconds() for offset in offsets], dtype=np.int64)
-    return times_s + offsets_s[position]
+    # A day's offset is looked up once; only on the day of a clock change, once for each hour.
+    days, position = np.unique(times_s // DAY_S, return_inverse=True)
+    offsets_s = np.array([_offsets_s(day, zone) for day in days.tolist()], np.int64).reshape(-1, 24)
+    clock_s: Ints = times_s + offsets_s[position, times_s % DAY_S // HOUR_S]
+    return clock_s
+
+
+@lru_cache(maxsize=20_000)
+def _offsets_s(utc_day: int, zone: str) -> Ints:
+    def offset_s(hour: int) -> int:
+        offset = local(utc_day * DAY_S + hour * HOUR_S, zone).utcoffset() or timedelta()
+        return int(offset.total_seconds())
+
+    if offset_s(0) == offset_s(23):
+        return np.full(24, offset_s(0))
+    return np.array([offset_s(hour) for hour in range(24)])
 
 
 def hour_of_day(times_s: Ints, zone: str) -> Ints:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from bidding.forecasts.known import Known
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.clock import DAY_S, day_edges_s, describe_spans, local, wall_clock_s
 from markets.errors import InputError
 from markets.prices import PriceBook, Series
@@ -48,11 +48,16 @@ class PriceForecaster(Protocol):
 
 @dataclass(frozen=True)
 class HistoryPrices:
-    """A weighted mean of the same clock time on recent days, with those days as the scenarios."""
+    """The recent days' shape at the latest days' level, with those days as the scenarios.
 
-    half_life_days: float = 4.0
-    other_day_type_weight: float = 0.5  # of weekends for a working day, and the other way round
-    spike_quantile: float = 1.0
+    Prices are raised to a power below 1 first, so that one spike does not set the shape for weeks.
+    """
+
+    compression: float = 0.6
+    shape_decay: float = 1.2  # a day n days old has the weight n ** -shape_decay
+    level_half_life_days: float = 1.5
+    other_day_type_weight: float = 0.7  # of weekends for a working day, and the other way round
+    smoothing: float = 0.1  # weight of each neighbouring interval
 
     def __call__(
         self, known: Known, names: Sequence[str], edges_s: Ints, traded: int
@@ -67,28 +72,38 @@ class HistoryPrices:
                 expected[name] = np.full(len(slot), np.nan)
                 continue
             series = known.prices.series[name]
-            sparse = name.endswith("_activation")
-            if not sparse:
-                _refuse_stale(known, name, series)
             past, past_days = _recent_days(series, zone, interval_s)
-            weights = 0.5 ** (np.arange(HISTORY_DAYS)[::-1, None] / self.half_life_days)
-            same_type = _is_weekend(past_days)[:, None] == weekend
-            weights = weights * np.where(same_type, 1, self.other_day_type_weight)
-            outcomes = past[:, slot]
-            expected[name] = _weighted_mean(outcomes, weights)
-            days_known = int((~np.isnan(past)).any(axis=1).sum())
-            if days_known < ENOUGH_DAYS:
+            had_prices = (~np.isnan(past)).any(axis=1)
+            if name.endswith("_activation"):
+                # An interval without a price had no call, which is an outcome of its own.
+                scenarios[name] = past[had_prices.argmax() :, slot]
+                expected[name] = _weighted_mean(scenarios[name], np.ones(1))
+                continue
+            _refuse_stale(known, name, series)
+            if had_prices.sum() < ENOUGH_DAYS:
                 notes.append(
                     f"Fewer than {ENOUGH_DAYS} days of {name} prices were known at the gate; "
                     "the forecast used those that were."
                 )
-            if sparse:
-                # An interval without a price had no call, which is an outcome of its own.
-                scenarios[name] = outcomes[(~np.isnan(past)).any(axis=1).argmax() :]
-            else:
-                centred = outcomes - _weighted_mean(outcomes, np.ones(1))
-                scenarios[name] = expected[name] + np.nan_to_num(centred)
+            compressed = _signed_power(past, self.compression)
+            by_day_type = [self._day(compressed, _is_weekend(past_days) == kind) for kind in (0, 1)]
+            centre = np.array(by_day_type)[weekend, slot]
+            surprises = np.nan_to_num(compressed - _weighted_mean(compressed, np.ones(1)))[:, slot]
+            expected[name] = _signed_power(centre, 1 / self.compression)
+            scenarios[name] = _signed_power(centre + surprises, 1 / self.compression)
         return PriceForecast(expected, scenarios, tuple(notes))
+
+    def _day(self, past: Floats, same_type: Bools) -> Floats:
+        """The next day by clock slot, from past ones that are oldest first."""
+        age = np.arange(len(past), 0, -1)
+        alike = np.where(same_type, 1, self.other_day_type_weight)
+        levels = _weighted_mean(abs(past).T, np.ones(1))
+        level = _weighted_mean(levels, alike * 0.5 ** (age / self.level_half_life_days))
+        shapes = past / levels.clip(1e-9)[:, None]
+        day = level * _weighted_mean(shapes, (alike * age**-self.shape_decay)[:, None])
+        weights = np.array([[self.smoothing], [1 - 2 * self.smoothing], [self.smoothing]])
+        beside = np.array([np.r_[day[0], day[:-1]], day, np.r_[day[1:], day[-1]]])
+        return np.where(np.isnan(day), np.nan, _weighted_mean(beside, weights))
 
 
 @dataclass(frozen=True)
@@ -134,8 +149,13 @@ class GivenPrices:
         raise InputError(f"{self.source}: the forecast has no {name} price for {spans}. {cure}.")
 
 
-def _is_weekend(days_since_1970: Ints) -> Floats:
-    return ((days_since_1970 + 3) % 7 >= 5).astype(float)
+def _is_weekend(days_since_1970: Ints) -> Ints:
+    return ((days_since_1970 + 3) % 7 >= 5).astype(np.int64)
+
+
+def _signed_power(values: Floats, power: float) -> Floats:
+    raised: Floats = np.sign(values) * abs(values) ** power
+    return raised
 
 
 def _refuse_stale(known: Known, name: str, series: Series) -> None:
