@@ -38,6 +38,7 @@ _SYNONYMS = {
     **dict.fromkeys(("drive", "trip", "travel"), DRIVING),
     **dict.fromkeys(("workplace", "office"), "work"),
 }
+_DAY_ONE = "(1900-01-01|1899-12-31)"
 _NHTS_DAY_BEGINS_S = 4 * 3600
 _NHTS_OTHER_VEHICLE = 97
 _NHTS_PLACES = {1: "home", 2: "home", 3: "work", 8: "school", 11: "shopping", 13: "restaurant"}
@@ -46,7 +47,7 @@ _NHTS_2009_PLACES = {1: "home", 10: "work", 11: "work", 12: "work", 21: "school"
 
 def place_name(written: str) -> str:
     """A kind of place, as diaries and the table of chargers both spell it."""
-    name = " ".join(plain(written).split())
+    name = " ".join(plain(written).split()).strip(".,;:")
     return _SYNONYMS.get(name, name)
 
 
@@ -130,9 +131,11 @@ def _times_s(table: Table, start: str, end: str, is_survey: bool) -> list[Floats
     """Seconds since midnight, NaN where unreadable."""
     texts = {column: table.text_column(column) for column in (start, end)}
     if any(matches(text, r"(?i)\d[:h]\d|[ap]\.?m").any() for text in texts.values()):
-        # A spreadsheet stores 24:00 as its first day.
-        day_one = r"^(1900-01-01|1899-12-31)[T ]00:00(:00)?$"
-        cells = {c: pc.replace_substring_regex(t, day_one, "24:00") for c, t in texts.items()}
+        # A spreadsheet stores times from 24:00 on as its first day.
+        cells = {}
+        for column, text in texts.items():
+            text = pc.replace_substring_regex(text, f"^{_DAY_ONE}([T ]00:00(:00)?)?$", "24:00")
+            cells[column] = pc.replace_substring_regex(text, f"^{_DAY_ONE}[T ]", "")
         table = replace(table, cells=cells)
         dated = matches(cells[start], r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]")
         table.reject(dated, start, "has a date, but a diary is one day. Write it as 17:00")
@@ -158,7 +161,9 @@ def _distances_km(table: Table, column: str) -> Floats:
         table.note(f"{column!r} is read as miles; for km, " + how_to_set('unit = "km"') + ".")
     if key(unit) not in _KM_PER:
         raise InputError(f'{table.name}: unit is {unit!r}. Use "km" or "miles".')
-    return table.numbers(column, lenient=True) * _KM_PER[key(unit)]
+    km = _KM_PER[key(unit)]
+    spellings = sorted((name for name in _KM_PER if _KM_PER[name] == km), key=len, reverse=True)
+    return table.numbers(column, lenient=True, unit="|".join(spellings)) * km
 
 
 def _places(table: Table, column: str) -> Texts:

@@ -14,7 +14,7 @@ from markets.errors import InputError
 
 _PATTERNS = {
     "time": r"time|sec|^ts?$",
-    "speed": r"speed|veloc|mps|mph|kmh|kph|^v$",
+    "speed": r"speed|veloc|mps|mph|kmh|kph|^v(ms)?$",
     "grade": r"grad|slope",
 }
 _MPS_PER = {r"mph": 0.44704, r"kmh|kph": 1 / 3.6, r"mps|ms$|met(er|re)spersecond": 1.0}

@@ -69,8 +69,9 @@ def _records(source: Source) -> list["UrdbRecord"]:
     for file in list_files(source.path, []):
         for document in open_documents(file):
             name = document.name
+            text = to_utf8(name, document.data, source.encoding, [])
             try:
-                content = json.loads(to_utf8(name, document.data, source.encoding, []))
+                content = json.loads(text)
             except (ValueError, RecursionError) as error:
                 raise InputError(
                     f"{name} is not valid JSON, or is cut off ({error}). Download it again."
@@ -190,6 +191,8 @@ class UrdbRecord:
             raise self._fault(f"has a {field} that is not a list of tiers for each period")
         prices = []
         for tiers in periods:
+            if any(tier.get("rate", 0) in (None, "") for tier in tiers):
+                raise self._fault(f"has an empty rate in {field}")
             each = {
                 (
                     round(

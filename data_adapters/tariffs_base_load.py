@@ -55,6 +55,8 @@ def read_base_load(source: SourceLike, zone: str, notes: list[str]) -> BaseLoad:
     readings = read_each(source, lambda table: _intervals(table, zone), notes)
     # Sorts by start, and keeps one of any rows that overlapping exports repeat.
     rows = np.unique(np.concatenate([reading.result for reading in readings]), axis=0)
+    if not len(rows):
+        raise InputError(f"{source.name} has no load in any row. Export it again.")
     start_s, end_s = rows[:, 0].astype(np.int64), rows[:, 1].astype(np.int64)
     if (twice := start_s[1:] < end_s[:-1]).any():
         spans = describe_spans(start_s[1:][twice], end_s[1:][twice], zone)

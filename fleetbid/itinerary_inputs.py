@@ -44,7 +44,7 @@ def itinerary_source(
     """Each vehicle lives its diary's day on every day of the period."""
     diaries = read_itineraries(scenario.fleet.itineraries)
     notes = list(diaries.notes)
-    consumption, charging = _consumption(scenario, notes), _charging(scenario, diaries)
+    consumption, charging = _consumption(scenario, notes), _charging(scenario, diaries, notes)
     routine = daily_routine(diaries.activities, len(diaries.names), consumption, charging)
     impossible = _impossible_trips(diaries, routine)
     if not len(routine.stops):
@@ -83,7 +83,7 @@ def _consumption(scenario: Scenario, notes: list[str]) -> Consumption:
     )
 
 
-def _charging(scenario: Scenario, diaries: Diaries) -> Charging:
+def _charging(scenario: Scenario, diaries: Diaries, notes: list[str]) -> Charging:
     settings = scenario.itineraries
     given = {place_name(place): kw for place, kw in settings.chargers_kw.items()}
     places = sorted(set(diaries.activities.place.tolist()) - {DRIVING})
@@ -92,8 +92,12 @@ def _charging(scenario: Scenario, diaries: Diaries) -> Charging:
             f"itineraries.chargers_kw names '{unknown[0]}', where no diary stops. "
             f"Choose from: {listed(places, 30)}."
         )
+    chargers_kw = DEFAULT_CHARGERS_KW | given
+    there = listed(f"{place} {kw:g} kW" for place, kw in chargers_kw.items() if kw)
+    without = listed(place or "unnamed places" for place in places if not chargers_kw.get(place))
+    notes.append(f"Chargers: {there or 'none'}" + (f"; none at {without}." if without else "."))
     return Charging(
-        DEFAULT_CHARGERS_KW | given,
+        chargers_kw,
         scenario.fleet.efficiency,
         settings.target_soc * settings.battery_kwh,
         settings.reserve_soc * settings.battery_kwh,

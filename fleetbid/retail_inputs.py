@@ -24,7 +24,7 @@ from markets.tariff import INTERVAL_S, Rates, Tariff
 # A month's plan sees the next day's arrivals, and every stay for this long beyond its end.
 _LOOK_AHEAD_S = 3 * DAY_S
 _LONGEST_OVERHANG_S = 14 * DAY_S  # of a stay beyond the period's end
-_DAYS_GENERATED = 125  # at a time, so that a large made-up fleet never fills the memory
+_DAYS_GENERATED = 62  # at a time, so that a large made-up fleet never fills the memory
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ class RetailInputs:
         for number, days in enumerate(self.months):
             if loaded and loaded[1] < days[-1]:
                 loaded = _generated_days(self.scenario, days[0])
+                del log  # or two would be in memory at once
                 log = load_fleet(self.scenario, self.market, loaded).log
             start_s, end_s = instant_s(days[0], zone), instant_s(days[-1] + timedelta(1), zone)
             arriving = _arriving(log, start_s, min(end_s + DAY_S, last_s))

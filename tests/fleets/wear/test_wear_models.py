@@ -16,6 +16,7 @@ from fleets.wear import WEAR_MODELS, Packs, cost_per_mwh, wear_model
 from fleets.wear.cycles import count_cycles
 
 # A 50 kWh pack at 100 per kWh that lasts 1,000 / depth² cycles: a full cycle costs 5.
+BY_DEPTH = ("throughput", "cycle-life", "rainflow")  # ageing goes by current instead
 SQUARE = {
     "pack_cost_per_kwh": 100,
     "cycle_life": 1000,
@@ -100,7 +101,7 @@ def test_rainflow_leaves_out_the_half_cycle_of_plain_charging():
     assert cost.by_vehicle == pytest.approx([5 * (0.2**2 + 0.5**2 - 0.3**2) / 2])
 
 
-@pytest.mark.parametrize("name", WEAR_MODELS)
+@pytest.mark.parametrize("name", BY_DEPTH)
 def test_the_bidding_figure_is_exact_on_the_typical_discharge(name):
     model = wear_model(name, cost_per_mwh=80, discharge_efficiency=1)
     cost = day_cost(model, [0, -15, 0], packs=Packs(np.array([50.0]), np.array([35.0])))
@@ -116,7 +117,7 @@ def test_plain_charging_costs_nothing(name, steps):
     assert not cost.by_vehicle.any()
 
 
-@pytest.mark.parametrize("name", WEAR_MODELS)
+@pytest.mark.parametrize("name", BY_DEPTH)
 @given(steps=moves)
 def test_a_straight_curve_is_throughput(name, steps):
     model = wear_model(name, **SQUARE | {"depth_exponent": 1})
