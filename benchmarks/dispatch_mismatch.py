@@ -114,8 +114,9 @@ def compare(case: str, tasks: list[DispatchTask]) -> None:
         matched_mwh = np.interp(figures[1], rising[:, 1], rising[:, 0])
         print(
             f"  {name}: {described(figures)}\n"
-            f"    ratio {figures[0] / lowest[0]:.2f} to that lowest; {figures[0] / matched_mwh:.2f} "
-            f"to least-laxity's {matched_mwh:.1f} MWh at equal unmet energy (target 0.5)"
+            f"    ratio {figures[0] / lowest[0]:.2f} to that lowest; "
+            f"{figures[0] / matched_mwh:.2f} to least-laxity's {matched_mwh:.1f} MWh "
+            "at equal unmet energy (target 0.5)"
         )
 
 

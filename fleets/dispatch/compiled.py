@@ -1,4 +1,8 @@
-"""How the per-vehicle loops are compiled."""
+"""How the per-vehicle loops are compiled.
+
+Numba renews a kernel's cache only when its own file changes. After editing a subroutine that
+kernels in other files call, delete this package's `__pycache__`.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

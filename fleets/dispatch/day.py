@@ -9,7 +9,7 @@ from fleets.dispatch.stepping import ARRIVAL, CHARGE, DEADLINE, DEPARTURE, NEED
 from fleets.dispatch.task import DispatchTask, Schedule
 from fleets.dispatch.thinning import thinned
 from fleets.errors import FleetError
-from fleets.vehicles import HOUR_S, Vehicles
+from fleets.vehicles import HOUR_S, Sites, Vehicles
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Day:
 
 def lay_out(task: DispatchTask) -> Day:
     _check(task)
-    task = replace(task, schedule=thinned(task.schedule))
+    task = _with_common_sites(replace(task, schedule=thinned(task.schedule)))
     schedule, vehicles, origin_s = task.schedule, task.vehicles, task.edges_s[0]
     interval = np.searchsorted(schedule.edges_s, task.edges_s[:-1], side="right") - 1
     up = schedule.sign < 0
@@ -90,6 +90,21 @@ def lay_out(task: DispatchTask) -> Day:
         foreseen=foreseen,
         by_site=np.argsort(vehicles.site, kind="stable"),
     )
+
+
+def _with_common_sites(task: DispatchTask) -> DispatchTask:
+    """A forecast from another file numbers its sites in its own way; names tell which is which."""
+    real, expected = task.vehicles.sites, task.schedule.expected
+    if expected.sites == real:
+        return task
+    limit_kw = dict(zip(real.names, real.limit_kw, strict=True))
+    for name, limit in zip(expected.sites.names, expected.sites.limit_kw, strict=True):
+        limit_kw.setdefault(name, limit)
+    sites = Sites(tuple(limit_kw), tuple(limit_kw.values()))
+    renumbered = np.array([sites.names.index(name) for name in expected.sites.names], np.int64)
+    expected = replace(expected, site=renumbered[expected.site], sites=sites)
+    schedule = replace(task.schedule, expected=expected)
+    return replace(task, schedule=schedule, vehicles=replace(task.vehicles, sites=sites))
 
 
 def _table(vehicles: Vehicles, task: DispatchTask) -> Floats:

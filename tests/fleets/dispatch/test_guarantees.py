@@ -10,9 +10,18 @@ from scipy.optimize import linprog
 from fleets.dispatch.estimates import with_noise
 from fleets.vehicles import Sites
 from tests.fleets.dispatch.bids import random_fleet
-from tests.fleets.dispatch.cases import every_dispatcher, power_kw, split, task, vehicle_kw
+from tests.fleets.dispatch.cases import (
+    every_dispatcher,
+    fleet,
+    power_kw,
+    seconds,
+    split,
+    task,
+    vehicle_kw,
+)
 
 HOURS = 10
+QUARTERED = ("base_kw", "capacity_kw", "mean_share", "planned_kw")
 
 
 def wild_task(seed, vehicles, **given):
@@ -69,6 +78,32 @@ def test_physics_holds(dispatch, seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_no_driver_leaves_short(dispatch, seed):
     assert dispatch(wild_task(seed, random_fleet(seed))).unmet_kwh.sum() == 0
+
+
+@every_dispatcher
+@pytest.mark.parametrize("seed", range(4))
+def test_odd_vehicles_and_quarter_hours(dispatch, seed):
+    """A dead charger, a shut site, a stay of seconds, one of a week, and needs out of reach."""
+    vehicles = fleet(
+        [0, 1, 2.001, -30, 3, 4, 9.99],
+        [5, 6, 2.002, 140, 4, 8, 10],
+        [5, 5, 1, 300, 50, 0, 0],
+        charge=[0, 7, 7, 7, 7, 7, 7],
+        discharge=7,
+        floor=-3,
+        ceiling=[9, 9, 1, 300, 20, 0, 2],
+        site=[0, 1, 0, 0, 0, 0, 0],
+        limits=(10, 0),
+    )
+    job = wild_task(seed, with_noise(vehicles, seed, seed, seed), departure_margin_s=900 * seed)
+    hourly = {name: getattr(job.schedule, name) for name in QUARTERED}
+    quarters = {name: np.repeat(values, 4, axis=-1) for name, values in hourly.items()}
+    schedule = replace(job.schedule, edges_s=seconds(np.arange(4 * HOURS + 1) / 4), **quarters)
+    result = dispatch(replace(job, schedule=schedule))
+    assert result.charged_kwh[:2] == pytest.approx(0, abs=1e-6)
+    assert abs(power_kw(result)).max() <= 10 + 1e-6
+    assert result.unmet_kwh[4] >= 43 - 1e-6
+    assert np.isfinite([result.available_up_kw, result.available_down_kw]).all()
 
 
 def least_site_limit_kw(vehicles):

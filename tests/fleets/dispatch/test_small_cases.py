@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from fleets.dispatch import DISPATCHERS
 from fleets.errors import FleetError
+from fleets.vehicles import Sites
 from tests.fleets.dispatch.cases import (
     every_dispatcher,
     fleet,
@@ -84,7 +85,10 @@ def test_wear_is_counted_on_each_direction_of_the_signal(dispatch):
 def test_a_site_keeps_room_for_those_still_expected(dispatch):
     """Alone, the first car could wait two hours; but those are taken by the two that follow."""
     job = task(fleet([0, 2, 2], 4, 14, limits=(14,)), [0] * 4)
-    forecast = replace(job.schedule.expected, key=np.array([-1, -2, -3]))
+    elsewhere_first = Sites(("other", "0"), (np.inf, 14))
+    forecast = replace(
+        job.schedule.expected, key=-np.arange(1, 4), site=np.ones(3, int), sites=elsewhere_first
+    )
     job = replace(job, schedule=replace(job.schedule, expected=forecast))
     assert_allclose(hourly_kwh(job, dispatch(job)), [7, 7, 14, 14], atol=1e-6)
 
