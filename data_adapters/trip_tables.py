@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from data_adapters.fleet_log import seconds
 from data_adapters.sources import Source, how_to_set
@@ -27,6 +28,7 @@ _NAMES = {
     "minutes": ("minutes", "travel_minutes", "duration_minutes", "travel_time_min", "duration_min"),
     "trip_id": ("trip_id", "request_id", "customer_id", "trip", "customer", "id"),
     "departure": ("departure", "departure_time", "start", "start_time", "time"),
+    "date": ("date", "service_date"),
     "arrival": ("arrival", "arrival_time", "end", "end_time", "return"),
     "customers": ("customers", "count", "demand"),
     "fee": ("fee", "fare", "revenue"),
@@ -145,8 +147,10 @@ def read_timetable(
     distance_km = _amounts_or(table, "distance_km", np.full(len(table), np.nan))
     energy_kwh = _amounts_or(table, "energy_kwh", kwh_per_km * distance_km)
     table.reject(np.isnan(energy_kwh), leaves, "has no energy_kwh and no distance_km. Give one")
-    kept = ~_dated(table, leaves) | (
-        (departure_s >= instant_s(day, zone)) & (departure_s < instant_s(day + timedelta(1), zone))
+    kept = np.where(
+        _dated(table, leaves),
+        (departure_s >= instant_s(day, zone)) & (departure_s < instant_s(day + timedelta(1), zone)),
+        _days(table, day) == np.datetime64(day),
     )
     if not kept.any():
         raise InputError(f"{table.name}: no trip leaves on {day}. Set buses.day to a day it has.")
@@ -175,7 +179,7 @@ def clock_seconds(table: Table, column: str) -> Floats:
         clock_s = np.where(unread, since_midnight / np.timedelta64(1, "s"), clock_s).round()
         faulty = unread & (np.isnan(clock_s) | ~np.isnan(offset))
         table.reject(faulty, column, "is not a time. Write it as 17:05, or 25:10 after midnight")
-    return clock_s
+    return np.asarray(clock_s)
 
 
 def _times_s(table: Table, day: date, zone: str, minutes: Floats) -> tuple[Floats, Floats]:
@@ -189,7 +193,7 @@ def _times_s(table: Table, day: date, zone: str, minutes: Floats) -> tuple[Float
     given_s = _instants_s(table, arrives, day, zone)
     overnight = ~_dated(table, arrives) & (departure_s - given_s > DAY_S / 2)
     if overnight.any():
-        given_s[overnight] = _instants_s(table.take(overnight), arrives, day + timedelta(1), zone)
+        given_s[overnight] = _instants_s(table.take(overnight), arrives, day, zone, later_s=DAY_S)
         table.note(f"{overnight.sum():,} arrivals are read as being after midnight.")
     table.reject(given_s <= departure_s, arrives, "is not after the departure. Correct it")
     return departure_s, np.where(np.isnan(given_s), arrival_s, given_s)
@@ -200,16 +204,26 @@ def _dated(table: Table, column: str) -> Bools:
     return np.array([bool(has_date.search(text)) for text in table.text(column)], bool)
 
 
-def _instants_s(table: Table, column: str, day: date, zone: str) -> Floats:
+def _days(table: Table, day: date) -> NDArray[np.datetime64]:
+    """The day that each row's times of day belong to."""
+    column = _find(table, "date")
+    days = table.stamps(column).wall if column else np.full(len(table), np.datetime64(day))
+    return days.astype("datetime64[D]")
+
+
+def _instants_s(table: Table, column: str, day: date, zone: str, later_s: int = 0) -> Floats:
     dated, instants_s = _dated(table, column), np.full(len(table), np.nan)
     if dated.any():
         own_series = np.arange(dated.sum())  # the rows are in no order of time
         instants_s[dated] = seconds(table.take(dated).times(column, zone=zone, series=own_series))
     if not dated.all():
-        midnight = datetime.combine(day, time(), ZoneInfo(table.zone(column, zone)))
+        table, clock = table.take(~dated), ZoneInfo(table.zone(column, zone))
+        midnights = (datetime.combine(own, time(), clock) for own in _days(table, day).tolist())
         instants_s[~dated] = [
             np.nan if np.isnan(clock_s) else (midnight + timedelta(seconds=clock_s)).timestamp()
-            for clock_s in clock_seconds(table.take(~dated), column)
+            for midnight, clock_s in zip(
+                midnights, clock_seconds(table, column) + later_s, strict=True
+            )
         ]
     return instants_s
 

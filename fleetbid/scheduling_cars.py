@@ -37,7 +37,8 @@ def car_sharing_run(scenario: Scenario) -> Run:
     outcome, baseline = _solved(scenario, network)
     requests = network.requests
     result = Scheduled(day, outcome, network.pack, requests, "car", stations.names)
-    figures = _figures(result, requests) | {"trips_requested": len(requests)}
+    figures = _figures(result, requests)
+    figures["trips_requested"] = len(requests)
     figures["baseline"] = _figures(replace(result, outcome=baseline), requests)
     figures["discharge_value"] = round(figures["net"] - figures["baseline"]["net"], 2)
     figures["synthetic"] = bool(scenario.made_up or scenario.car_sharing.generate)
@@ -157,9 +158,9 @@ def _read(day: Day) -> tuple[Stations, Requests]:
 def _generated(day: Day, city: GeneratedCity) -> tuple[Stations, Requests]:
     settings = day.scenario.car_sharing
     day.notes.insert(0, "SYNTHETIC: the stations and the customers are made up.")
-    minutes, origin, destination, hour = generate_city(city.stations, city.requests, city.seed)
+    between, origin, destination, hour = generate_city(city.stations, city.requests, city.seed)
     step = settings.step_minutes
-    minutes = step * np.ceil(minutes[origin, destination] / step).astype(np.int64)
+    minutes = step * np.ceil(between[origin, destination] / step).astype(np.int64)
     noon_s = instant_s(day.date, day.table_zone, settings.start.replace(12, 0, 0))
     departure_s = noon_s + 60 * step * np.floor((hour - 12) * 60 / step).astype(np.int64)
     requests = Requests(
@@ -169,7 +170,7 @@ def _generated(day: Day, city: GeneratedCity) -> tuple[Stations, Requests]:
         departure_s,
         departure_s + 60 * minutes,
         settings.drive_kw * minutes / 60,
-        settings.fee_per_minute * minutes,
+        settings.fee_per_minute * minutes.astype(np.float64),
     )
     names = tuple(f"station-{number + 1}" for number in range(city.stations))
     return Stations(names, np.full(city.stations, city.places)), requests

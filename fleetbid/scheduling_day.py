@@ -1,8 +1,8 @@
 """What car sharing and bus depots share: the day's prices, the pack, and the tables of a run."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,12 @@ class Day:
 
     scenario: Scenario
     section: str
-    date: date
+    date: datetime.date
     inputs: MarketInputs
     notes: list[str]
 
     @staticmethod
-    def of(scenario: Scenario, section: str, day: date | None) -> "Day":
+    def of(scenario: Scenario, section: str, day: datetime.date | None) -> "Day":
         if day is None:
             raise InputError(f"{section}.day is missing; set it to a date such as 2024-06-12.")
         inputs = load_market(scenario, (day, day))

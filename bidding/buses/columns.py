@@ -93,9 +93,9 @@ class DayPool:
             except InfeasibleError:
                 continue
             days.append(self._day_of(self._last))
-        estimate = self._bound_at(terms, min(d.cost - terms @ d.use for d in self._days + days))
-        centre = self._bound_at(
-            self._centre, min(d.cost - self._centre @ d.use for d in self._days + days)
+        estimate, centre = (
+            self._bound_at(at, min(float(day.cost - at @ day.use) for day in self._days + days))
+            for at in (terms, self._centre)
         )
         self._centre_bound = min(self._centre_bound, centre)
         if estimate > self._centre_bound:

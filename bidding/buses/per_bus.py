@@ -25,7 +25,9 @@ class PerBusModel:
     def costs_by_bus(self, values: Floats) -> Floats:
         buses, spent = len(self.drives), self.program.cost * values
         blocks = self.program.variables.values()  # each is laid out bus by bus
-        return np.sum([spent[block].reshape(buses, -1).sum(axis=1) for block in blocks], axis=0)
+        return np.asarray(
+            np.hstack([spent[block].reshape(buses, -1) for block in blocks]).sum(axis=1)
+        )
 
     def assigned(self, bus_of: Ints) -> Program:
         """The program with each trip's bus fixed; -1 is none of these buses."""

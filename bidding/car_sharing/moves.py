@@ -33,13 +33,14 @@ def best_beside(
     """The best day with the places and customers that the other cars leave."""
     places = np.tile(network.places, (network.steps + 1, 1))
     customers = network.rides.customers.copy()
-    for day in others:
-        places[day.nodes] -= 1
-        customers[day.rides] -= 1
+    for other in others:
+        places[other.nodes] -= 1
+        customers[other.rides] -= 1
     starts_kwh = start_levels_kwh(network, _STARTS_ANYWHERE)
     if start_kwh is not None:
         starts_kwh = np.unique(np.r_[starts_kwh, start_kwh])
-    day, _ = best_day(network, CLOSED * (places <= 0), CLOSED * (customers <= 0), starts_kwh)
+    place_toll, ride_toll = (np.where(left > 0, 0.0, CLOSED) for left in (places, customers))
+    day, _ = best_day(network, place_toll, ride_toll, starts_kwh)
     if day is None:
         return None
     finer = _charged(network, day.station, day.rides)

@@ -71,13 +71,17 @@ class Network:
         return len(self.edges_s) - 1
 
     @property
+    def step_hours(self) -> float:
+        return float(self.edges_s[1] - self.edges_s[0]) / 3600
+
+    @property
     def charge_kwh(self) -> Floats:
         """The most that a car buys in a step, by band."""
-        return np.array(self.pack.charge_kw) * float(self.edges_s[1] - self.edges_s[0]) / 3600
+        return np.array(self.pack.charge_kw, np.float64) * self.step_hours
 
     @property
     def discharge_kwh(self) -> Floats:
-        return np.array(self.pack.discharge_kw) * float(self.edges_s[1] - self.edges_s[0]) / 3600
+        return np.array(self.pack.discharge_kw, np.float64) * self.step_hours
 
     @cached_property
     def rides(self) -> Rides:

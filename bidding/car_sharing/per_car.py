@@ -85,4 +85,30 @@ def per_car_model(network: Network, cars: int) -> PerCarModel:
         builder.terms(above, switches, -(low_kwh - pack.floor_kwh).clip(0))
         builder.terms(below, switches, pack.capacity_kwh - high_kwh)
         trades.append((sign, rates_kwh, switches, energy))
-    return PerCarModel(network, builder.build(), flow, stored, tuple(trades))
+    if network.on_off:
+        _add_whole_steps(builder, network, flow, trades[0][2], trades[1][2])
+    # Cars are alike, so they may be numbered by the first customer that each serves.
+    too_early = np.arange(cars)[:, None] >= np.cumsum(rides.customers)
+    program = builder.build().bounded(flow.riding[too_early], upper=0)
+    return PerCarModel(network, program, flow, stored, tuple(trades))
+
+
+def _add_whole_steps(
+    builder: ProgramBuilder, network: Network, flow: Flow, charging: Ints, discharging: Ints
+) -> None:
+    """A ride is made up for by whole steps of charging. It follows from (8), and speeds proofs."""
+    pack, cars = network.pack, len(charging)
+    rise_kwh = network.charge_kwh.max() * pack.charge_efficiency
+    falls_kwh = network.discharge_kwh / pack.discharge_efficiency
+    if (falls_kwh[falls_kwh > 0] < rise_kwh).any():
+        return
+    surplus = builder.variables("surplus_steps", cars, upper=network.steps, integer=True)
+    counted = builder.rows("steps_counted", cars, lower=0, upper=0)
+    builder.terms(counted, surplus, -1)
+    builder.terms(counted[:, None, None], charging)
+    builder.terms(
+        counted[:, None, None], discharging, -1.0 * (falls_kwh[: discharging.shape[2]] > 0)
+    )
+    made_up = builder.rows("rides_made_up", flow.riding.size, lower=0).reshape(flow.riding.shape)
+    builder.terms(made_up, surplus[:, None])
+    builder.terms(made_up, flow.riding, -np.ceil(network.rides.energy_kwh / rise_kwh - 1e-6))

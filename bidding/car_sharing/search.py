@@ -1,13 +1,18 @@
 """The two ways to a car-sharing schedule."""
 
+from dataclasses import replace
+
 from bidding.car_sharing.columns import DayPool
-from bidding.car_sharing.moves import days_on, polished, replan_each, swap_tails
+from bidding.car_sharing.moves import GAIN, days_on, polished, replan_each, swap_tails
 from bidding.car_sharing.network import CarDay, Network
 from bidding.car_sharing.per_car import per_car_model
 from bidding.car_sharing.pooled import solve_pooled
 from bidding.deadline import Deadline
 from bidding.program import Limits, Solver, SolverError
+from bidding.solvers.highs import solve_with_highs
 from fleets.trips.outcome import Outcome
+
+_LARGEST_FOR_REFERENCE = 2000  # cars times steps times stations
 
 
 def schedule_cars(network: Network, limits: Limits) -> Outcome:
@@ -22,11 +27,17 @@ def schedule_cars(network: Network, limits: Limits) -> Outcome:
         return _outcome(network, days, pooled.bound)
     pool = DayPool(network, days, pooled)
     pool.search(deadline)
-    return _outcome(network, polished(network, pool.best), pool.bound)
+    found = _outcome(network, polished(network, pool.best), pool.bound)
+    size = network.cars * network.steps * len(network.places)
+    if size > _LARGEST_FOR_REFERENCE or deadline.reached(found.net, found.bound):
+        return found
+    exact = schedule_by_reference(network, Limits(deadline.left_s, limits.gap), solve_with_highs)
+    best = exact if exact.net > found.net + GAIN else found
+    return replace(best, bound=min(found.bound, exact.bound))
 
 
 def schedule_by_reference(network: Network, limits: Limits, solver: Solver) -> Outcome:
-    """The paper's program as it stands. Cars are interchangeable, so it suits small cases only."""
+    """The paper's program, with variables for each car. It suits small cases only."""
     model, deadline = per_car_model(network, network.cars), Deadline(limits)
     try:
         solution = solver(model.program, limits=limits)

@@ -40,7 +40,8 @@ class Roster:
         begins[:, 1:] = self.trip[:, 1:] != self.trip[:, :-1]
         vehicle, first = np.nonzero(begins)
         following = np.r_[first[1:], 0]
-        return vehicle, first, np.where(following > 0, following, self.trip.shape[1])
+        following[following == 0] = self.trip.shape[1]
+        return vehicle, first, following
 
     def vehicle_of(self, trips: int) -> Ints:
         """Who drives each trip; -1 where nobody does."""

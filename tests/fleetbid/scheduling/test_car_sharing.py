@@ -38,12 +38,11 @@ def test_the_papers_small_case_serves_all_eight_for_240(small):
     assert idle["energy_cash"].to_numpy() == pytest.approx(best_of_an_idle_car())
 
 
-def test_the_small_case_equals_the_reference_with_variable_power():
-    settings = {"car_sharing.power": "variable"}
-    fast = fleetbid.schedule(SMALL, overrides=settings)
-    reference = fleetbid.schedule(SMALL, overrides=settings | {"car_sharing.method": "reference"})
+def test_the_fast_method_equals_the_reference_on_the_small_case(small):
+    reference = fleetbid.schedule(SMALL, overrides={"car_sharing.method": "reference"})
     check(reference, places=SMALL_PLACES)
-    assert fast.summary["net"] == reference.summary["net"] == reference.summary["bound"]
+    assert small.summary["net"] == reference.summary["net"] == reference.summary["bound"]
+    assert small.summary["baseline"]["net"] == reference.summary["baseline"]["bound"]
 
 
 def test_piecewise_rates_are_proven_within_one_percent():
@@ -63,7 +62,8 @@ def test_the_city_is_proven_within_one_percent():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_fast_method_brackets_the_reference(seed):
+def test_the_fast_method_equals_the_reference_on_random_cases(seed, monkeypatch):
+    monkeypatch.setattr("bidding.car_sharing.search._LARGEST_FOR_REFERENCE", 0)  # no help from it
     random = np.random.default_rng(seed)
     prices = random.integers(-150 if seed % 3 == 0 else 20, 400, 6).tolist()
     places = dict(zip("ABC", random.integers(1, 3, 3).tolist(), strict=True))

@@ -29,6 +29,8 @@ def scheduled(request, tmp_path_factory):
         f"fleet.sessions={(out / 'sessions.csv').as_posix()}",
         "bidding.fleet_forecast=perfect",
         "bidding.lot_sizes=false",
+        "backtest.start=2024-06-12",
+        "backtest.end=2024-06-12",
     ]
     return out, fleetbid.load_scenario(path, settings + stacking)
 
