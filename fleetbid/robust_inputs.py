@@ -6,7 +6,7 @@ from bidding.problem import Formulation
 from bidding.program import Limits, Solver
 from bidding.robust import Robust, RobustSettings
 from bidding.robust.cells import has_room
-from bidding.robust.notes import WHY_ROOM
+from bidding.robust.notes import NO_ROOM
 from fleetbid.scenario import Scenario
 from fleets.vehicles import Vehicles
 from markets.catalogue import choices, get_market
@@ -48,8 +48,7 @@ def require_room(scenario: Scenario, vehicles: Vehicles) -> None:
     wanted = scenario.bidding.formulation == "robust" and scenario.market.products != ()
     if wanted and len(vehicles) and not has_room(vehicles).any():
         raise InputError(
-            "No session has room in the battery above its driver's need, so none can offer "
-            f"capacity: {WHY_ROOM}. Raise fleet.headroom_kwh (or the log's capacity_kwh), choose "
+            f"{NO_ROOM}. Raise fleet.headroom_kwh (or the log's capacity_kwh), choose "
             'bidding.formulation = "virtual-battery", or set market.products = [] for energy only.'
         )
 

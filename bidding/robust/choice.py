@@ -1,11 +1,9 @@
 """The quicker solver for a robust problem, where the user has named none."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bidding.problem import CLOSED, BidProblem
-from bidding.program import Limits, Program, Solution
+from bidding.program import Limits, Program, Solution, Solver
 from bidding.robust.cells import Cells
 from bidding.solvers.clarabel import solve_with_clarabel
 from bidding.solvers.highs import solve_with_highs
@@ -14,24 +12,19 @@ from bidding.solvers.highs import solve_with_highs
 _SIMPLEX_ROWS = 10_000
 
 
-@dataclass(frozen=True)
-class QuickerSolver:
-    """Clarabel for large programs whose vehicles are tied together, and HiGHS for all others."""
+def quicker_solver(problem: BidProblem, cells: Cells) -> Solver:
+    """Clarabel for large programs whose vehicles are tied together, and HiGHS for all others.
 
-    tied: bool
+    Connections tie them, as do awarded energy and blocks of several intervals.
+    """
+    tied = bool(cells.limited.any()) or problem.awarded_energy_mw is not None
+    for terms in problem.products:
+        tied |= bool(((np.diff(terms.block) == 0) & (terms.block[1:] != CLOSED)).any())
+    return _by_size if tied else solve_with_highs
 
-    @staticmethod
-    def of(problem: BidProblem, cells: Cells) -> "QuickerSolver":
-        """Connections tie vehicles together, and so do blocks of several intervals."""
-        long_blocks = (
-            ((np.diff(terms.block) == 0) & (terms.block[1:] != CLOSED)).any()
-            for terms in problem.products
-        )
-        return QuickerSolver(bool(cells.limited.any()) or any(long_blocks))
 
-    def __call__(
-        self, program: Program, start: Solution | None = None, limits: Limits | None = None
-    ) -> Solution:
-        large = self.tied and program.matrix.shape[0] > _SIMPLEX_ROWS
-        solver = solve_with_clarabel if large and not program.integer.any() else solve_with_highs
-        return solver(program, start, limits)
+def _by_size(
+    program: Program, start: Solution | None = None, limits: Limits | None = None
+) -> Solution:
+    large = program.matrix.shape[0] > _SIMPLEX_ROWS and not program.integer.any()
+    return (solve_with_clarabel if large else solve_with_highs)(program, start, limits)

@@ -8,7 +8,7 @@ from bidding.problem import BidProblem, Plan
 from bidding.program import Limits, ProgramBuilder, Solver
 from bidding.robust.blocks import in_service_blocks
 from bidding.robust.cells import cells_of
-from bidding.robust.choice import QuickerSolver
+from bidding.robust.choice import quicker_solver
 from bidding.robust.model import Model, build_model
 from bidding.robust.settings import RobustSettings
 from bidding.robust.signs import solve_with_signs, with_binaries
@@ -36,7 +36,7 @@ def plan_for_known_calls(
         )
     problem = _expecting(in_service_blocks(problem, settings.service_block_minutes), called)
     cells = cells_of(problem, settings)
-    solver = solver or QuickerSolver.of(problem, cells)
+    solver = solver or quicker_solver(problem, cells)
     # A known call is just part of each vehicle's power, so the vehicles need no shares.
     without_shares = replace(cells, can_offer=np.zeros(len(cells), dtype=bool))
 

@@ -10,11 +10,11 @@ from bidding.program import Limits, Solver
 from bidding.robust.blocks import in_service_blocks
 from bidding.robust.calls import with_assumed_calls
 from bidding.robust.cells import cells_of
-from bidding.robust.choice import QuickerSolver
+from bidding.robust.choice import quicker_solver
 from bidding.robust.expectation import expected_flows_kw
 from bidding.robust.model import build_model
 from bidding.robust.notes import notes_on
-from bidding.robust.rounding import in_lots
+from bidding.robust.rounding import in_lots, within_reach
 from bidding.robust.search import searched
 from bidding.robust.settings import RobustSettings
 from bidding.robust.signs import Solved, solve_fixed, solve_with_signs
@@ -44,8 +44,9 @@ class Robust:
         problem = with_assumed_calls(problem, settings)
         problem = in_service_blocks(problem, settings.service_block_minutes)
         cells = cells_of(problem, settings)
-        build = partial(build_model, problem, settings, cells)
-        solver = self.solver or QuickerSolver.of(problem, cells)
+        offered = within_reach(problem, cells) if problem.lot_sizes else problem
+        build = partial(build_model, offered, settings, cells)
+        solver = self.solver or quicker_solver(offered, cells)
         earlier = problem.revises.workings if problem.revises is not None else None
         if isinstance(earlier, _Workings):
             solved, bound = solve_fixed(build, earlier.charging, solver), -np.inf
@@ -53,7 +54,7 @@ class Robust:
             solved = solve_with_signs(build, solver)
             bound = solved.solution.bound
         if problem.lot_sizes and _anything_open(solved):
-            solved = in_lots(solved, settings, solver)
+            solved = in_lots(solved, settings, self.solver)
         gap = None
         if self.exact is not None:
             solved = searched(build(None), solved, bound, solver, self.exact)

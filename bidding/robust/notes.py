@@ -2,35 +2,44 @@
 
 import numpy as np
 
-from bidding.problem import CLOSED, Plan
+from bidding.problem import Plan
 from bidding.robust.cells import has_room
 from bidding.robust.settings import RobustSettings
 
-WHY_ROOM = (
-    "a robust bid must fit the battery under every downward call and still serve the driver under "
+NO_ROOM = (
+    "No session has room in the battery above its driver's need, so none can offer capacity: a "
+    "robust bid must fit the battery under every downward call and still serve the driver under "
     "every upward one"
 )
 _NOISE_KW = 0.01
 
 
 def notes_on(plan: Plan, settings: RobustSettings) -> tuple[str, ...]:
-    return (*_on_room(plan), *_on_shortfalls(plan), *_on_assumptions(settings))
+    return (*_on_shortfalls(plan), *_on_room(plan), *_on_assumptions(settings))
 
 
 def _on_room(plan: Plan) -> list[str]:
-    problem = plan.problem
-    if not any(((t.block != CLOSED) & np.isnan(t.committed_mw)).any() for t in problem.products):
+    problem, traded = plan.problem, slice(plan.problem.traded)
+    bid_for = any(np.isnan(terms.committed_mw[traded]).any() for terms in problem.products)
+    present = problem.vehicles.presence(problem.edges_s)[:, traded].any(axis=1)
+    room = has_room(problem.vehicles)[present]
+    if not bid_for or not len(room):
         return []
-    presence = problem.vehicles.presence(problem.edges_s[: problem.traded + 1])
-    room = has_room(problem.vehicles)[presence.any(axis=1)]
-    if room.all():
-        return []
-    finding = (
-        "Some sessions have no room in the battery above the driver's need, and offer no capacity"
-        if room.any()
-        else "No session has room in the battery above the driver's need, so no capacity is offered"
-    )
-    return [f"{finding}: {WHY_ROOM}."]
+    if not room.any():
+        return [f"{NO_ROOM}."]
+    notes = []
+    if not room.all():
+        notes.append(
+            "Some sessions have no room in the battery above the driver's need, and so offer no "
+            "capacity in a robust bid."
+        )
+    if not any(sold_mw[traded].any() for sold_mw in plan.capacity_mw.values()):
+        notes.append(
+            "The robust bid offers no capacity: each session can back only its room above the "
+            "driver's need, which did not pay"
+            + (" or came to less than a lot." if problem.lot_sizes else ".")
+        )
+    return notes
 
 
 def _on_shortfalls(plan: Plan) -> list[str]:

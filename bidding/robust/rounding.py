@@ -11,6 +11,9 @@ import numpy as np
 from bidding.lots import rounded_down, solve_in_lots
 from bidding.problem import CLOSED, BidProblem
 from bidding.program import Solver
+from bidding.robust.blocks import is_open
+from bidding.robust.cells import Cells
+from bidding.robust.choice import quicker_solver
 from bidding.robust.model import Model, build_model
 from bidding.robust.settings import RobustSettings
 from bidding.robust.signs import Solved, signs_of, solve_fixed
@@ -20,25 +23,45 @@ from markets.rules import Product
 _NOISE_KW = 2e-3
 
 
-def in_lots(solved: Solved, settings: RobustSettings, solver: Solver) -> Solved:
+def within_reach(problem: BidProblem, cells: Cells) -> BidProblem:
+    """The problem without the open blocks for which the vehicles cannot back even one lot."""
+    vehicles, offering = problem.vehicles, cells.can_offer
+    if not len(cells) or (cells.kept < 1).any():  # self-discharge gives used room back
+        return problem
+    vehicle, interval = cells.vehicle[offering], cells.interval[offering]
+    room_kwh = (vehicles.ceiling_kwh - vehicles.need_kwh) / vehicles.charge_efficiency
+    span_kw = (cells.charge_kw + cells.discharge_kw)[offering]
+    products = []
+    for terms in problem.products:
+        _, block = np.unique(terms.block, return_inverse=True)
+        count, directions = block.max() + 1, len(terms.product.signs)
+        held_kw = 1000 * _lot_mw(terms.product) * directions / terms.firm_share.clip(1e-9)
+        pairs = np.unique(vehicle * count + block[interval])
+        there_kwh = np.bincount(pairs % count, room_kwh[pairs // count], count)
+        short = np.bincount(block, held_kw * problem.hours) > there_kwh * (1 + 1e-6)
+        short[block[held_kw > np.bincount(interval, span_kw, len(block)) * (1 + 1e-6)]] = True
+        closed = short[block] & np.isnan(terms.committed_mw)
+        products.append(replace(terms, block=np.where(closed, CLOSED, terms.block)))
+    return replace(problem, products=tuple(products))
+
+
+def in_lots(solved: Solved, settings: RobustSettings, solver: Solver | None) -> Solved:
     """Round capacity, then energy. Large lots go first, so that others can use what they drop."""
     asked, cells = solved.model.side.problem, solved.model.cells
     problem = asked
 
     def build(charging: Bools | None) -> Model:
-        model = build_model(problem, settings, cells, charging)
-        return _fully_backed(model, asked)
+        return _fully_backed(build_model(problem, settings, cells, charging), asked)
 
-    lots_mw = sorted({_lot_mw(terms.product) for terms in asked.products}, reverse=True)
+    lots_mw = sorted({_lot_mw(t.product) for t in asked.products if is_open(t)}, reverse=True)
     for lot_mw in lots_mw:
         problem, cut = _rounded(solved, lot_mw)
         if cut or lot_mw == lots_mw[-1]:
-            solved = solve_fixed(build, solved.charging, solver)
-    model = solved.model
+            solved = solve_fixed(build, solved.charging, solver or quicker_solver(problem, cells))
+    model, solver = solved.model, solver or quicker_solver(problem, cells)
     program, solution = solve_in_lots(model.program, solved.solution, model.side, solver)
-    return Solved(
-        replace(model, program=program), solution, signs_of(model, solution, solved.charging)
-    )
+    charging = signs_of(model, solution, solved.charging)
+    return Solved(replace(model, program=program), solution, charging)
 
 
 def _lot_mw(product: Product) -> float:

@@ -135,12 +135,12 @@ def test_a_symmetric_product_takes_room_twice():
     assert_allclose(plan.capacity_mw["both"], [0.002])
 
 
-@pytest.mark.parametrize(("direction", "sold_kw"), [("down", 6 / 4), ("up", 6 / 4)])
-def test_a_holding_time_outlasts_its_interval(direction, sold_kw):
+@pytest.mark.parametrize("direction", ["down", "up"])
+def test_a_holding_time_outlasts_its_interval(direction):
     held = product("held", direction, hold_hours=4.0)
     car = fleet(0, 1, 0, discharge=7, floor=-20, ceiling=6)
     plan = Robust()(problem(car, [1], [(held, 100, 0)]))
-    assert_allclose(plan.capacity_mw["held"], [sold_kw / 1000], atol=1e-7)
+    assert_allclose(plan.capacity_mw["held"], [0.006 / 4], atol=1e-7)
 
 
 def test_only_the_firm_share_is_sold_and_shared():
@@ -154,6 +154,15 @@ def test_a_service_block_keeps_one_quantity():
     plan = Robust(RobustSettings(service_block_minutes=1440))(case)
     hours_today = min(24 - case.edges_s[0] // 3600 % 24, 4)
     assert_allclose(plan.capacity_mw["down"][:hours_today], 0.004 / hours_today)
+
+
+@pytest.mark.parametrize(("lot_kw", "sold_kw"), [(3.0, 3), (4.0, 4), (4.1, 0)])
+def test_a_lot_is_sold_where_the_room_holds_it(lot_kw, sold_kw):
+    both = product("both", "both", block_minutes=120, min_mw=lot_kw / 1000, step_mw=lot_kw / 1000)
+    case = problem(fleet([0, 0], 2, 2, ceiling=10), [10, 10], [(both, 90, 0)], lot_mw=0.001)
+    plan = Robust()(case)
+    assert_allclose(plan.capacity_mw["both"], sold_kw / 1000)
+    assert bool(sold_kw) or "less than a lot" in plan.notes[0]
 
 
 def test_a_full_battery_still_trades_its_depth():
