@@ -1,7 +1,7 @@
 """The retail bill: what a fleet pays under a tariff, with and without control."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 from typing import Any
 
@@ -93,7 +93,7 @@ class _Study:
             allowed = mode == "joint" and not (other == "uncontrolled" and best.limited)
             serves = tally.sum_of("unmet_kwh") <= best.sum_of("unmet_kwh") + 1e-3
             if allowed and serves and tally.cost < best.cost:
-                self.tallies[mode] = tally
+                self.tallies[mode] = replace(tally, gaps=best.gaps, limited=best.limited)
                 notes.append(f"The {other} schedule came out cheaper, so it is the joint one too.")
         return self.tallies[mode]
 

@@ -1,5 +1,6 @@
 """What the tariff command reads, handed out a month at a time."""
 
+import gc
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -59,7 +60,8 @@ class RetailInputs:
         for number, days in enumerate(self.months):
             if loaded and loaded[1] < days[-1]:
                 loaded = _generated_days(self.scenario, days[0])
-                del log  # or two would be in memory at once
+                del log
+                gc.collect()  # frees it now, even from a cycle, before the next one is made
                 log = load_fleet(self.scenario, self.market, loaded).log
             start_s, end_s = instant_s(days[0], zone), instant_s(days[-1] + timedelta(1), zone)
             arriving = _arriving(log, start_s, min(end_s + DAY_S, last_s))
@@ -99,7 +101,7 @@ def load_retail_inputs(scenario: Scenario) -> RetailInputs:
     logged_in = scenario.fleet.timezone or (named.zone if named else zone)
     fleet_settings = scenario.fleet.model_copy(update={"timezone": logged_in})
     scenario = scenario.model_copy(update={"fleet": fleet_settings})
-    # Behind the meter no market's rule applies; this one's let vehicles discharge.
+    # Behind the meter no market's rule applies; this one's rules let vehicles discharge.
     market = replace(get_market("ercot"), zone=zone, country="none")
     start, end = scenario.backtest.start, scenario.backtest.end
     fleet = load_fleet(scenario, market, _generated_days(scenario, start))

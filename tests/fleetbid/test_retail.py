@@ -63,6 +63,18 @@ def test_a_night_between_two_months_goes_where_the_peak_is_paid_for():
     assert months["bill"].tolist() == [0, 83.2]
 
 
+def test_joint_takes_a_simpler_schedule_that_comes_out_cheaper():
+    # January's plan pays more to keep February's peak low, unaware that a later day will set it.
+    tariff = {
+        "energy": [{"per_kwh": 0.1}, {"per_kwh": 0.2, "hours": "18:00-24:00"}],
+        "demand": {"per_kw": 10},
+    }
+    forced = [(f"2024-{day} 12:00", f"2024-{day} 13:00", 8.0) for day in ("01-30", "02-20")]
+    result = run(*forced, ("2024-01-31 18:00", "2024-02-01 06:00", 24.0), tariff=tariff)
+    assert result.summary["bill"] == pytest.approx(2 * 80 + 40 * 0.1)
+    assert any("two-level schedule came out cheaper" in note for note in result.summary["notes"])
+
+
 def test_a_stay_beyond_the_period_is_billed_whole():
     night = ("2024-02-29 20:00", "2024-03-01 04:00", 8.0)
     result = run(EVENING, night, backtest__start="2024-02-01", backtest__end="2024-02-29")
