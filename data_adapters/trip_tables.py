@@ -35,6 +35,7 @@ _NAMES = {
     "energy_kwh": ("energy_kwh", "kwh", "consumption_kwh"),
     "distance_km": ("distance_km", "km", "length_km"),
 }
+_UNITS = {"minutes": "min", "energy_kwh": "kWh", "distance_km": "km"}
 _LATE_CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?")
 _MOST_CUSTOMERS = 1_000_000
 
@@ -81,7 +82,7 @@ def read_travel_minutes(source: Source, stations: Stations, notes: list[str]) ->
         )
         repeated = pd.Index(origin * len(minutes) + destination).duplicated()
         table.reject(repeated, _column(table, "origin"), "has this destination twice. Keep one")
-        minutes[origin, destination] = _amounts(table, _column(table, "minutes"))
+        minutes[origin, destination] = _amounts(table, _column(table, "minutes"), "minutes")
         return minutes
     first, *others = table.columns
     origin = stations.positions(table, first)
@@ -93,7 +94,7 @@ def read_travel_minutes(source: Source, stations: Stations, notes: list[str]) ->
                 f"{table.name}: the column {column!r} is an unknown station. Head each column with "
                 f"a station ({listed(stations.names)}), or give origin, destination and minutes."
             )
-        minutes[origin, known.index(plain(column))] = _amounts(table, column)
+        minutes[origin, known.index(plain(column))] = _amounts(table, column, "minutes")
     return minutes
 
 
@@ -258,7 +259,7 @@ def _column(table: Table, name: str) -> str:
 
 
 def _ids(table: Table) -> Texts:
-    if not (column := _find(table, "trip_id")):
+    if not (column := _find(table, "trip_id")) or table.is_blank(column).all():
         return np.array([f"row {row}" for row in table.rows], object)
     ids = table.text(column)
     table.reject(ids == "", column, "is empty. Name the trip")
@@ -266,15 +267,15 @@ def _ids(table: Table) -> Texts:
     return ids
 
 
-def _amounts(table: Table, column: str) -> Floats:
-    values = table.numbers(column)
+def _amounts(table: Table, column: str, name: str = "") -> Floats:
+    values = table.numbers(column, unit=_UNITS.get(name, ""))
     table.reject(values < 0, column, "is negative. Correct it")
     table.reject(values > 1e9, column, "is too large. Correct it")
     return values
 
 
 def _amounts_or(table: Table, name: str, default: Floats) -> Floats:
-    values = _amounts(table, column) if (column := _find(table, name)) else default
+    values = _amounts(table, column, name) if (column := _find(table, name)) else default
     return np.where(np.isnan(values), default, values)
 
 

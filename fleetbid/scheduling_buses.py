@@ -1,6 +1,5 @@
 """From `[buses]` to a run."""
 
-from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from bidding.buses import Depot, Wear, charge_buses, schedule_buses
 from bidding.deadline import Deadline
-from bidding.program import Limits, SolverError
+from bidding.program import Limits
 from bidding.solvers import get_solver
 from data_adapters.gtfs import read_gtfs
 from data_adapters.gtfs_runs import depot_runs
@@ -56,14 +55,13 @@ def bus_run(scenario: Scenario) -> Run:
         "wear_model": scenario.wear.model,
         "exact_wear": totals(outcome.roster),
     }
-    with suppress(SolverError):  # the comparison is not worth failing for at the time limit
-        left = Limits(deadline.left_s, settings.gap)
-        unpriced = charge_buses(replace(depot, wear=Wear()), result.driver, left)
-        figures["wear_unpriced"] = {
-            "energy_cash": round(float(result.energy_cash(unpriced).sum()), 2),
-            "discharged_kwh": round(float(unpriced.discharged_kwh.sum()), 3),
-            "exact_wear": totals(unpriced),
-        }
+    left = Limits(deadline.left_s / 10, settings.gap)
+    unpriced = charge_buses(replace(depot, wear=Wear()), result.driver, left)
+    figures["wear_unpriced"] = {
+        "energy_cash": round(float(result.energy_cash(unpriced).sum()), 2),
+        "discharged_kwh": round(float(unpriced.discharged_kwh.sum()), 3),
+        "exact_wear": totals(unpriced),
+    }
     by_bus = {f"{name}_wear": cost for name, cost in exact_wear(outcome.roster).items()}
     trips = result.by_vehicle(depot.timetable.legs).astype(int)
     return result.run(figures, {}, {"trips": trips, **by_bus})

@@ -157,7 +157,7 @@ def _read(day: Day) -> tuple[Stations, Requests]:
 
 def _generated(day: Day, city: GeneratedCity) -> tuple[Stations, Requests]:
     settings = day.scenario.car_sharing
-    day.notes.insert(0, "SYNTHETIC: the stations and the customers are made up.")
+    day.notes.append("SYNTHETIC: The stations and the customers are made up.")
     between, origin, destination, hour = generate_city(city.stations, city.requests, city.seed)
     step = settings.step_minutes
     minutes = step * np.ceil(between[origin, destination] / step).astype(np.int64)

@@ -170,6 +170,10 @@ class Scheduled:
         day.notes.append(
             "The day's energy prices are taken as known, and the fleet does not move them."
         )
+        day.notes.append(
+            "To stack reserves, run bid or backtest on this scenario with fleet.sessions set to "
+            'sessions.csv and bidding.fleet_forecast = "perfect".'
+        )
         summary = summary_of(
             "schedule",
             day.scenario,

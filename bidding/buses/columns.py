@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bidding.buses.depot import Depot
-from bidding.buses.per_bus import PerBusModel, per_bus_model
+from bidding.buses.per_bus import FIRST_ANSWER, PerBusModel, per_bus_model
 from bidding.buses.routes import propose_routes
 from bidding.deadline import Deadline
 from bidding.program import InfeasibleError, Limits, Program, ProgramBuilder, Solution
@@ -89,7 +89,7 @@ class DayPool:
         model, days = self._tolled(terms), []
         for route in np.unique([*proposed, *known], axis=0):
             try:
-                self._last = solve_with_highs(model.assigned(np.where(route, 0, -1)), self._last)
+                self._last = model.charged(np.where(route, 0, -1), FIRST_ANSWER, self._last)
             except InfeasibleError:
                 continue
             days.append(self._day_of(self._last))

@@ -1,13 +1,17 @@
 """The paper's mixed-integer program (1) to (12), with losses and a condition on the day's end."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bidding.buses.depot import Depot
-from bidding.program import Program, ProgramBuilder
+from bidding.program import Limits, Program, ProgramBuilder, Solution, SolverError
+from bidding.solvers.highs import solve_with_highs
 from fleets.arrays import Floats, Ints
 from fleets.trips import Roster
+
+FIRST_ANSWER = Limits(time_s=0)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,26 @@ class PerBusModel:
         integer = self.program.integer.copy()
         integer[self.drives] = False
         return replace(self.program.bounded(self.drives.ravel(), drives, drives), integer=integer)
+
+    def charged(self, bus_of: Ints, limits: Limits, start: Solution | None = None) -> Solution:
+        """The best charging for an assignment. Only improving on a first answer is timed."""
+        program = self.assigned(bus_of)
+        linear = replace(program, integer=np.zeros_like(program.integer))
+        relaxed = solve_with_highs(linear, start)
+        if not program.integer.any():
+            return relaxed
+        # Keeping the direction of each net flow is always possible.
+        net_kwh = self.depot.pack.net_grid_kwh(
+            *relaxed.values[np.array([self.charge, self.discharge])]
+        )
+        charging = (net_kwh[:, self.depot.one_way] >= 0).ravel()
+        fixed = linear.bounded(np.flatnonzero(program.integer), charging, charging)
+        found = replace(solve_with_highs(fixed, relaxed), bound=relaxed.bound)
+        if found.gap > limits.gap and limits.time_s > 0:
+            with suppress(SolverError):
+                better = solve_with_highs(program, found, limits)
+                return better if better.objective < found.objective else found
+        return found
 
     def without_symmetry(self) -> Program:
         """The program in which the trips of the busiest moment have the first buses in turn."""

@@ -9,7 +9,7 @@ from bidding.buses.columns import DayPool
 from bidding.buses.cover import require_enough_buses, short_of_energy
 from bidding.buses.depot import Depot
 from bidding.buses.first_guess import first_guesses, in_standard_order
-from bidding.buses.per_bus import per_bus_model
+from bidding.buses.per_bus import FIRST_ANSWER, per_bus_model
 from bidding.buses.pooled import pooled_program
 from bidding.deadline import Deadline
 from bidding.program import InfeasibleError, Limits, Solution, Solver, SolverError
@@ -43,9 +43,7 @@ def schedule_buses(depot: Depot, limits: Limits, solver: Solver = solve_with_hig
 def charge_buses(depot: Depot, bus_of: Ints, limits: Limits) -> Roster:
     """The best charging for a given assignment."""
     model = per_bus_model(depot)
-    program = model.assigned(bus_of)
-    time_s = max(limits.time_s, _LEAST_TIME_S) if program.integer.any() else np.inf
-    return model.roster(solve_with_highs(program, None, Limits(time_s, limits.gap)).values)
+    return model.roster(model.charged(bus_of, limits).values)
 
 
 class _Search:
@@ -92,8 +90,7 @@ class _Search:
                     if self.may_stop(deadline):
                         return
                     with suppress(InfeasibleError):
-                        limits = Limits(deadline.left_s)
-                        last = solve_with_highs(beside.assigned(crossed), last, limits)
+                        last = beside.charged(crossed, FIRST_ANSWER, last)
                         if last.objective < cheapest:
                             cheapest, found = last.objective, crossed
                 if found is not None:
@@ -118,6 +115,8 @@ class _Search:
         limits = Limits(deadline.left_s, 0.9 * gap)
         solution = self._solver(self.model.without_symmetry(), self.best, limits)
         self.bound = max(self.bound, solution.bound)
+        if self.depot.one_way.any() and solution.objective < self.best.objective - _GAIN:
+            self.best = solution
         self._try(self.model.bus_of(solution.values), deadline)
 
     def _any_cover(self, deadline: Deadline) -> Ints:
@@ -131,11 +130,9 @@ class _Search:
             raise SolverError(_NOTHING_FOUND) from None
 
     def _try(self, bus_of: Ints, deadline: Deadline) -> None:
-        program = self.model.assigned(in_standard_order(self.depot, bus_of))
-        time_s = max(deadline.left_s / 4, _LEAST_TIME_S) if program.integer.any() else np.inf
-        start = self.best if not program.integer.any() else None
-        with suppress(SolverError):
-            solution = solve_with_highs(program, start, Limits(time_s, deadline.gap / 10))
+        limits = Limits(deadline.left_s / 20, deadline.gap / 10)
+        with suppress(InfeasibleError):
+            solution = self.model.charged(in_standard_order(self.depot, bus_of), limits, self.best)
             self._pool.add_schedule(self.model, solution.values)
             if solution.objective < self.best.objective - _GAIN:
                 self.best = solution

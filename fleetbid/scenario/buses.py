@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from fleetbid.scenario.fields import Day, NotNegative, OneSource, Positive, Section, Share
 
@@ -47,8 +47,13 @@ class BusesSection(Section):
     gap: Share = Field(default=0.01, description="The proven gap at which the search stops")
     time_limit_s: Positive = Field(default=60.0, description="For the search")
 
+    @field_validator("trips", "gtfs", mode="before")
+    @classmethod
+    def _empty_is_unset(cls, given: Any) -> Any:
+        return None if isinstance(given, str) and not given else given
+
     @model_validator(mode="after")
     def _one_timetable(self) -> Self:
         if self.trips and self.gtfs:
-            raise ValueError("has both trips and gtfs; keep one of the two")
+            raise ValueError('has both trips and gtfs; remove one, or set it to ""')
         return self

@@ -78,7 +78,7 @@ def test_a_request_takes_what_it_lacks_from_the_terms(file, stations):
     [
         "departure,arrival,energy_kwh\n06:00,07:30,12.5\n23:30,24:30,25\n",
         "Start;End;Distance (km)\n6:00:00;7:30:00;6,25\n23:30:00;00:30:00;12,5\n",
-        "departure,minutes,km\n6:00 AM,90,6.25\n11:30 PM,60,12.5\n",
+        "departure,minutes,km\n6:00 AM,90 min,6.25 km\n11:30 PM,60 min,12.5 km\n",
         "departure,arrival,kwh\n12.06.2024 06:00,12.06.2024 07:30,12.5\n"
         "12.06.2024 23:30,13.06.2024 00:30,25\n13.06.2024 06:00,13.06.2024 07:30,9\n",
         "date,departure,arrival,kwh\n2024-06-12,06:00,07:30,12.5\n2024-06-12,23:30,24:30,25\n"

@@ -79,9 +79,10 @@ def _beside_baseline(summary: Mapping[str, Any]) -> Block:
 
 
 def _beside_unpriced_wear(summary: Mapping[str, Any]) -> Block:
-    cases = {"This schedule": {**summary, "energy_cash": summary["cash"]["energy"]}}
-    if "wear_unpriced" in summary:
-        cases["If wear were ignored"] = summary["wear_unpriced"]
+    cases = {
+        "This schedule": {**summary, "energy_cash": summary["cash"]["energy"]},
+        "If wear were ignored": summary["wear_unpriced"],
+    }
     currency, columns = summary["currency"], cases.values()
     rows = [
         ["Discharged, kWh", *(number(case["discharged_kwh"]) for case in columns)],

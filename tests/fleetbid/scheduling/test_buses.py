@@ -32,7 +32,7 @@ def test_pricing_wear_lowers_cycling(model):
 
 
 def test_the_compton_weekday(real_data):
-    settings = {"buses.trips": None, "buses.gtfs": real_data / "travel" / "gtfs_compton_2022.zip"}
+    settings = {"buses.trips": "", "buses.gtfs": real_data / "travel" / "gtfs_compton_2022.zip"}
     run = fleetbid.schedule(EXAMPLE, overrides=settings | {"buses.day": "2022-06-15"})
     check(run)
     assert run.summary["trips_served"] == 78
