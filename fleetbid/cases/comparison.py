@@ -72,18 +72,24 @@ def compared(scenario: Scenario, finished: Finished) -> Run:
     return Run("sensitivity", scenario, summary, tables)
 
 
-def break_even(gains: Mapping[float, float]) -> dict[str, float | None]:
-    """Where the gain over charging only, given by wear cost, ends for good.
+def break_even(
+    gains: Mapping[float, float], discharged_mwh: Mapping[float, float]
+) -> dict[str, float | None]:
+    """Where the gain over charging only ends for good. Both mappings are by wear cost.
 
-    That is after the highest cost with a gain and by the next one; `cost_per_mwh` is on the
-    straight line between them. What the costs tried do not show is None.
+    That is after the highest cost with a gain and by the next one; `cost_per_mwh` is an estimate
+    between them. What the costs tried do not show is None.
     """
     last = max((cost for cost, gain in gains.items() if gain >= _CENT), default=None)
     after = min((cost for cost in gains if last is None or cost > last), default=None)
     crossing = None
     if last is not None and after is not None:
-        share = gains[last] / (gains[last] - min(gains[after], 0))
-        crossing = round(last + share * (after - last), 2)
+        slope_mwh = (gains[last] - min(gains[after], 0)) / (after - last)
+        if gains[after] > -_CENT:
+            # The gain has levelled off at zero somewhere before. Until then, each unit of wear
+            # cost took away as much as was discharged.
+            slope_mwh = max(slope_mwh, discharged_mwh[last])
+        crossing = round(last + gains[last] / slope_mwh, 2)
     return {"pays_at": last, "stops_by": after, "cost_per_mwh": crossing}
 
 
@@ -115,13 +121,19 @@ def _against(
     """Add each case's gain over its charge-only fleet to its row; return the series' break-even."""
     value = outcome.summary.get("value")
     gains: dict[float, float] = {}
+    discharged_mwh = {}
     for row in rows:
         if all(row[key] == label for key, label in reference.labels.items()):
             known = value is not None and not row["error"]
             gain = round(row["value"] - value, 2) + 0.0 if known else None
             row |= {"charge_only_value": value, "discharge_gain": gain, "error": row.pop("error")}
-            gains |= {} if gain is None else {row[wear]: gain}
-    return {"case": reference.labels, "charge_only_value": value, **break_even(gains)}
+            if gain is not None:
+                gains[row[wear]], discharged_mwh[row[wear]] = gain, row["discharged_mwh"]
+    return {
+        "case": reference.labels,
+        "charge_only_value": value,
+        **break_even(gains, discharged_mwh),
+    }
 
 
 def _table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> pd.DataFrame:

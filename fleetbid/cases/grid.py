@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
-from math import prod
+from math import isfinite, prod
 from typing import Any, TypeAlias
 
 from data_adapters.sources import Source
@@ -155,7 +155,7 @@ def _label(value: Any, position: int) -> Any:
     """Numbers and words stay as they are; anything else becomes text."""
     if isinstance(value, Source):
         value = value.path
-    if isinstance(value, bool | int | float | str):
+    if isinstance(value, int | str) or (isinstance(value, float) and isfinite(value)):
         return value
     if hasattr(value, "iloc"):
         return f"data frame {position + 1}"

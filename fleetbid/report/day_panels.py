@@ -21,13 +21,11 @@ def products_sold(intervals: pd.DataFrame) -> list[str]:
 
 def price_panels(intervals: pd.DataFrame, currency: str, colours: Mapping[str, str]) -> list[Panel]:
     times = intervals["start"], intervals["end"]
-    energy = [
-        steps("Forecast price", *times, intervals["forecast_price"], colour=GREY, dashed=True)
-    ]
+    forecast = "Forecast price", *times, intervals["forecast_price"]
+    energy = [steps(*forecast, colour=COLOURS[0])]
     if "energy_price" in intervals:
-        energy.insert(
-            0, steps("Energy price", *times, intervals["energy_price"], colour=COLOURS[0])
-        )
+        cleared = steps("Energy price", *times, intervals["energy_price"], colour=COLOURS[0])
+        energy = [cleared, steps(*forecast, colour=GREY, dashed=True)]
     capacity = [
         steps(name, *times, intervals[f"{name}_price"], colour=colours[name])
         for name in products_sold(intervals)

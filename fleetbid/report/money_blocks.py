@@ -1,6 +1,7 @@
 """Blocks about statements, which several pages share."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -19,7 +20,7 @@ _LINES = {
     "penalty": "Penalties",
     "wear": "Battery wear",
 }
-_FOR_CAPACITY = tuple(COLOURS[position] for position in (1, 2, 3, 4, 6, 7))
+_FOR_CAPACITY = tuple(COLOURS[position] for position in (1, 2, 3, 4, 7, 6))
 
 
 def product_colours(names: Iterable[str]) -> dict[str, str]:
@@ -53,11 +54,12 @@ def cash_table(summary: Mapping[str, Any], title: str) -> Table:
     return Table(title, ["Line", summary["currency"]], rows, total=True)
 
 
-def by_period(days: pd.Series, day_count: int) -> tuple[pd.Series, str]:
+def by_period(days: pd.Series, first: date, last: date) -> tuple[pd.Series, str]:
     """Each day's label on an axis of days or, for a longer run, of months; and that word."""
-    if day_count <= MOST_DAILY_BARS:
+    if (last - first).days < MOST_DAILY_BARS:
         return days.map(lambda day: f"{day.day} {day:%b}"), "Day"
-    return days.map(lambda day: f"{day:%b %Y}"), "Month"
+    month = "%b" if first.year == last.year else "%b %Y"
+    return days.map(lambda day: day.strftime(month)), "Month"
 
 
 def stacked_products(

@@ -30,6 +30,7 @@ def test_bids_follow_the_wear_cost(scenario, tmp_path):
     assert table["discharge_gain"].tolist() == [2, 1.2, 0]
     (found,) = fleetbid.load(tmp_path / "run").summary["break_even"]
     assert (found["charge_only_value"], found["pays_at"], found["stops_by"]) == (2, 40, 160)
+    assert found["cost_per_mwh"] == 100  # the spread between the two prices
 
 
 def test_with_perfect_foresight_planned_value_never_rises_with_wear_cost():

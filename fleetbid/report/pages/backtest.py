@@ -9,7 +9,6 @@ import pandas as pd
 from fleetbid.report import (
     COLOURS,
     GREY,
-    INK,
     Block,
     Figure,
     Headline,
@@ -113,7 +112,7 @@ def _by_product(run: Run) -> Block:
     table = run.products.pivot(index="day", columns="product", values="net")
     table = table.reindex(days.index).astype(float).fillna(0.0)
     table[ENERGY] = table.get(ENERGY, 0.0) - days["uncontrolled_net"]
-    labels, period = by_period(days.index.to_series(), len(days))
+    labels, period = by_period(days.index.to_series(), days.index[0], days.index[-1])
     return stacked_products(
         f"Value by {period.lower()} and product",
         table.groupby(labels, sort=False).sum(),
@@ -127,7 +126,7 @@ def _by_product(run: Run) -> Block:
 
 def _cumulative(days: pd.DataFrame, currency: str) -> Block:
     planned = days["planned_net"] - days["uncontrolled_net"]
-    labels, period = by_period(days["day"], len(days))
+    labels, period = by_period(days["day"], days["day"].min(), days["day"].max())
     sums = pd.DataFrame({"plan": planned, "settled": days["value"]})
     sums = sums.groupby(labels, sort=False).sum().round(2)
     daily = period == "Day"
@@ -196,12 +195,19 @@ def _one_day(run: Run, day: date) -> list[Block]:
     colours = product_colours(run.products["product"])
     hours = (intervals["end"] - intervals["start"]) / pd.Timedelta(hours=1)
     times, uncontrolled_mw = (calls["start"], calls["end"]), intervals["uncontrolled_mwh"] / hours
-    signal = steps("Signal", *times, calls["target_mw"], colour=COLOURS[5])
+    signal = steps("Signal", *times, calls["target_mw"], colour=COLOURS[1])
     delivery = [
-        signal | {"line": {"shape": "hv", "width": 2.6}},
-        steps("Delivered", *times, calls["metered_mw"], colour=INK)
-        | {"line": {"shape": "hv", "width": 1}},
-        steps("On arrival", intervals["start"], intervals["end"], uncontrolled_mw, colour=GREY),
+        signal | {"line": {"shape": "hv", "width": 3.5}},
+        steps("Delivered", *times, calls["metered_mw"], colour=COLOURS[0])
+        | {"line": {"shape": "hv", "width": 1.3}},
+        steps(
+            "On arrival",
+            intervals["start"],
+            intervals["end"],
+            uncontrolled_mw,
+            colour=GREY,
+            dashed=True,
+        ),
     ]
     return [
         Section(f"The best day in detail: {day:%A} {day}"),

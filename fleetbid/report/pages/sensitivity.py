@@ -121,14 +121,23 @@ def _by_wear_cost(summary: Mapping[str, Any], cases: Sequence[Case], wear: str) 
             values.append(line("Planned", costs, planned, colour=GREY, markers=True))
             values.append(line("Charging only", costs, only, colour=COLOURS[1], dashed=True))
     x, zero = f"Wear cost, {currency}/MWh discharged", {"yaxis": {"rangemode": "tozero"}}
+    as_above = {**zero, "showlegend": False}
     caption = "Against uncontrolled charging. Bids are optimised again for each cost."
     return [
         Text(verdicts[0]) if alone else Notes("Where discharging stops paying", verdicts),
-        chart("Value by wear cost", *values, x=x, y=currency, caption=caption, layout=zero),
+        chart(
+            "Value by wear cost",
+            *values,
+            x=x,
+            y=currency,
+            caption=caption,
+            layout=zero,
+            height=300 + 12 * len(values),
+        ),
         Row(
             [
-                chart("Gain over charging only", *gains, x=x, y=currency, layout=zero),
-                chart("Energy discharged", *discharged, x=x, y="MWh", layout=zero),
+                chart("Gain over charging only", *gains, x=x, y=currency, layout=as_above),
+                chart("Energy discharged", *discharged, x=x, y="MWh", layout=as_above),
             ]
         ),
     ]

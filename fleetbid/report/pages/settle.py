@@ -1,5 +1,7 @@
 """The report of a statement made from a trader's own records."""
 
+from datetime import date
+
 import pandas as pd
 
 from fleetbid.report import (
@@ -75,12 +77,12 @@ def _over_time(run: Run) -> list[Block]:
     statement, capacity, summary = run.statement, run.capacity, run.summary
     if not len(statement):
         return []
-    day_count = (pd.Timestamp(summary["end"]) - pd.Timestamp(summary["start"])).days + 1
+    first, last = (date.fromisoformat(summary[key]) for key in ("start", "end"))
 
     def periods(start: pd.Series) -> tuple[pd.Series, str]:
-        if day_count == 1:
+        if first == last:
             return start.dt.strftime("%H:00").rename("period"), "Hour"
-        labels, period = by_period(start.dt.date, day_count)
+        labels, period = by_period(start.dt.date, first, last)
         return labels.rename("period"), period
 
     labels, period = periods(statement["start"])

@@ -66,9 +66,10 @@ def test_a_section_varies_several_keys_together_and_paths_lie_beside_the_scenari
     [
         ({0: 30, 40: 10, 160: -20}, (40, 160, 80)),
         ({0: 30, 40: -1, 80: 1, 160: -3}, (80, 160, 100)),
+        ({0: 30, 160: 0}, (0, 160, 60)),
         ({0: 30, 160: 1}, (160, None, None)),
         ({10: 0, 40: -1}, (None, 10, None)),
     ],
 )
 def test_break_even(gains, expected):
-    assert tuple(break_even(gains).values()) == expected
+    assert tuple(break_even(gains, dict.fromkeys(gains, 0.5)).values()) == expected

@@ -1,6 +1,7 @@
 import json
 import pkgutil
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from fleetbid.report import pages, render
 from tests.fleetbid.report.browser import find_chromium, started
 from tests.fleetbid.small_runs import ZONE, generated, write_scenario
 
+EXAMPLES = Path(__file__).parents[3] / "examples"
 MARKUP = "</script><img src=x onerror=console.log(1)><b>bold</b> &amp;"
 CHARTS = """[...document.querySelectorAll(".chart")].map(chart => ({
     traces: chart.data.length,
@@ -71,7 +73,32 @@ def sensitivity_without_wear(folder, out):
     return MARKUP
 
 
+def tariff(folder, out):
+    days = {"backtest.start": "2024-05-30", "backtest.end": "2024-06-03"}
+    fleetbid.tariff(EXAMPLES / "retail_tariff.toml", out, overrides=days)
+
+
+def schedule(folder, out):
+    rule = {"car_sharing.method": "reference"}
+    fleetbid.schedule(EXAMPLES / "car_sharing_small.toml", out, overrides=rule)
+
+
+def bus_schedule(folder, out):
+    fleetbid.schedule(EXAMPLES / "bus_depot.toml", out)
+
+
+def flexibility(folder, out):
+    scenario = {
+        "market": {"name": "swiss", "products": [], "synthetic": True},
+        "stations": {"generate": 6},
+        "flexibility": {"prices": [50, 200], "step_minutes": 60, "threads": 1},
+        "bidding": {"lot_sizes": False},
+    }
+    fleetbid.flexibility(scenario, "2024-06-12", out)
+
+
 RUNS = [demo, backtest, bid, settle, sensitivity, crossed_sensitivity, sensitivity_without_wear]
+RUNS += [tariff, flexibility, schedule, bus_schedule]
 
 
 def test_every_page_is_among_the_runs():
@@ -98,7 +125,8 @@ def test_a_report_draws_offline_and_agrees_with_its_summary(make, browser, tmp_p
     assert totals
     for key, text in totals.items():
         shown = text.split()[0].replace(",", "")
-        assert float(shown) == round(summary[key], len(shown.partition(".")[2]))
+        expected, shown = summary[key] * (100 if "%" in shown else 1), shown.rstrip("%")
+        assert float(shown) == round(expected, len(shown.partition(".")[2]))
     text = browser.evaluate("document.querySelector('main').innerText")
     assert ("SYNTHETIC DATA" in text[:300]) == summary["synthetic"]
     assert all(" ".join(note.split()) in text for note in summary["notes"])
