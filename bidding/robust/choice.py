@@ -1,10 +1,13 @@
 """The quicker solver for a robust problem, where the user has named none."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from bidding.problem import CLOSED, BidProblem
-from bidding.program import Limits, Program, Solution, Solver
+from bidding.program import Limits, Program, Solution, Solver, SolverError
 from bidding.robust.cells import Cells
+from bidding.robust.reduction import solve_reduced
 from bidding.solvers.clarabel import solve_with_clarabel
 from bidding.solvers.highs import solve_with_highs
 
@@ -26,5 +29,15 @@ def quicker_solver(problem: BidProblem, cells: Cells) -> Solver:
 def _by_size(
     program: Program, start: Solution | None = None, limits: Limits | None = None
 ) -> Solution:
-    large = program.matrix.shape[0] > _SIMPLEX_ROWS and not program.integer.any()
-    return (solve_with_clarabel if large else solve_with_highs)(program, start, limits)
+    if program.matrix.shape[0] <= _SIMPLEX_ROWS or program.integer.any():
+        return solve_with_highs(program, start, limits)
+    return solve_large(program, limits)
+
+
+def solve_large(program: Program, limits: Limits | None = None) -> Solution:
+    """By Clarabel. The great cost of unmet need slows it, so it first tries with none allowed."""
+    unmet = np.arange(len(program.cost))[program.variables["unmet_kwh"]]
+    if len(unmet):
+        with suppress(SolverError):
+            return solve_reduced(solve_with_clarabel, program.bounded(unmet, upper=0), limits)
+    return solve_reduced(solve_with_clarabel, program, limits)

@@ -13,6 +13,7 @@ from bidding.program import (
     ProgramBuilder,
     Solution,
     Solver,
+    SolverError,
 )
 from bidding.robust.model import Model
 from bidding.solvers.clarabel import solve_with_clarabel
@@ -55,6 +56,11 @@ def solve_with_signs(build: Build, solver: Solver) -> Solved:
     if few and solver is not solve_with_clarabel:
         program, _ = with_binaries(relaxed, searched)
         charging, _ = _leaning(relaxed, solver(program, None, Limits(gap=1e-6)))
+    if loose.resume is None and count > _SMALL_CELLS:
+        nearby = _solve_nearby(build(charging), loose, both_ways, solver)
+        if nearby is not None:
+            model, solution = nearby
+            return Solved(model, solution, signs_of(model, solution, charging))
     solved = solve_fixed(build, charging, solver, loose)
     for _ in range(_MOST_IMPROVEMENTS):
         gap = replace(solved.solution, bound=loose.objective).gap
@@ -102,6 +108,24 @@ def with_binaries(relaxed: Model, where: Bools | bool = True) -> tuple[Program, 
         if share.sign > 0:
             builder.terms([charges, discharges], [share.reversing, share.easing], [[1], [-1]])
     return builder.build(), binaries
+
+
+def _solve_nearby(
+    model: Model, loose: Solution, both_ways: Bools, solver: Solver
+) -> tuple[Model, Solution] | None:
+    """A much smaller solve, without what the relaxation left unused; None if that costs much."""
+    parts = [part for share in model.shares for part in share.parts]
+    columns = np.array([model.charge, model.discharge, *parts])
+    unused = (columns >= 0) & (loose.values[columns] < _NOISE_KW) & ~both_ways
+    slacks = [model.unmet, *(offer.lacking for offer in model.side.offers.values())]
+    slack = np.concatenate(slacks)
+    slack = slack[(slack >= 0) & (loose.values[slack] < _NOISE_KW)]
+    with suppress(SolverError):
+        found = solver(model.program.bounded(np.r_[columns[unused], slack], upper=0))
+        found = replace(found, bound=loose.objective)
+        if found.gap <= _CLOSE_OTHERWISE:
+            return model, found
+    return None
 
 
 def _solved(model: Model, charging: Bools, solver: Solver, start: Solution | None) -> Solved:

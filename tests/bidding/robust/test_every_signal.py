@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from bidding.program import Limits
-from bidding.robust import Robust, RobustSettings
+from bidding.robust import Robust, RobustSettings, expected_cost
+from bidding.robust.choice import solve_large
 from bidding.solvers.clarabel import solve_with_clarabel
+from bidding.solvers.highs import solve_with_highs
 from tests.bidding.robust.cases import power_kw, random_problem, replay
 
 NOISE = 1e-4
@@ -87,6 +89,16 @@ def test_the_exact_mode_is_robust_and_reports_its_gap(seed, lot_mw):
     plan = Robust(exact=Limits(gap=0.01))(problem)
     assert_robust(plan, RobustSettings())
     assert 0 <= plan.gap <= 0.01
+
+
+@pytest.mark.parametrize("limit_kw", [150.0, 900.0])
+def test_the_shortcuts_for_large_programs_stay_robust_and_close(limit_kw):
+    problem, settings = random_problem(3, count=130, limits=(limit_kw,)), RobustSettings()
+    plan = Robust(solver=lambda program, *_: solve_large(program))(problem)
+    assert_robust(plan, settings)
+    plain = Robust(solver=solve_with_highs)(problem)
+    assert plan.unmet_kwh == pytest.approx(plain.unmet_kwh, abs=1e-3)
+    assert expected_cost(plan, settings) == pytest.approx(expected_cost(plain, settings), rel=0.005)
 
 
 def test_a_search_without_time_keeps_the_default_answer():
