@@ -16,14 +16,16 @@ _SIMPLEX_ROWS = 10_000
 
 
 def quicker_solver(problem: BidProblem, cells: Cells) -> Solver:
-    """Clarabel for large programs whose vehicles are tied together, and HiGHS for all others.
+    """Clarabel for large programs whose vehicles are tied together, and HiGHS for all others."""
+    return _by_size if is_tied(problem, cells) else solve_with_highs
 
-    Connections tie them, as do awarded energy and blocks of several intervals.
-    """
+
+def is_tied(problem: BidProblem, cells: Cells) -> bool:
+    """Connections tie vehicles together, as do awarded energy and blocks of several intervals."""
     tied = bool(cells.limited.any()) or problem.awarded_energy_mw is not None
     for terms in problem.products:
         tied |= bool(((np.diff(terms.block) == 0) & (terms.block[1:] != CLOSED)).any())
-    return _by_size if tied else solve_with_highs
+    return tied
 
 
 def _by_size(

@@ -45,6 +45,18 @@ class Model:
     shares: tuple[Share, ...]
     unmet: Ints  # by vehicle; -1 where no connection can stand in the way
 
+    @property
+    def powers(self) -> Ints:
+        """All the vehicles' power variables, by cells."""
+        parts = [part for share in self.shares for part in share.parts]
+        return np.array([self.charge, self.discharge, *parts])
+
+    @property
+    def slack(self) -> Ints:
+        """The variables for unmet need, and for awards that vehicles do not back."""
+        columns = np.concatenate([self.unmet, *(o.lacking for o in self.side.offers.values())])
+        return columns[columns >= 0]
+
     def highest_flows_kw(self, values: Floats) -> tuple[Floats, Floats]:
         """Charging and discharging by cell under a full downward call. Only one may be positive."""
         padded = np.r_[values, 0.0]

@@ -16,11 +16,12 @@ from bidding.robust.cells import Cells
 from bidding.robust.choice import quicker_solver
 from bidding.robust.model import Model, build_model
 from bidding.robust.settings import RobustSettings
-from bidding.robust.signs import Solved, signs_of, solve_fixed
+from bidding.robust.signs import Solved, signs_of, solve_fixed, unused_by
 from markets.arrays import Bools
 from markets.rules import Product
 
 _NOISE_KW = 2e-3
+_LARGE_CELLS = 2_000
 
 
 def within_reach(problem: BidProblem, cells: Cells) -> BidProblem:
@@ -51,7 +52,11 @@ def in_lots(solved: Solved, settings: RobustSettings, solver: Solver | None) -> 
     problem = asked
 
     def build(charging: Bools | None) -> Model:
-        return _fully_backed(build_model(problem, settings, cells, charging), asked)
+        model = _fully_backed(build_model(problem, settings, cells, charging), asked)
+        # Only where every solve starts afresh is the saving worth the lost freedom.
+        afresh = solved.solution.resume is None and len(cells) > _LARGE_CELLS
+        committed = not any(is_open(terms) for terms in problem.products)
+        return _with_same_vehicles(model, solved) if afresh and committed else model
 
     lots_mw = sorted({_lot_mw(t.product) for t in asked.products if is_open(t)}, reverse=True)
     for lot_mw in lots_mw:
@@ -82,6 +87,15 @@ def _rounded(solved: Solved, lot_mw: float) -> tuple[BidProblem, bool]:
             terms = terms.committed_to(np.where(free, lots_kw / 1000, terms.committed_mw))
         products.append(terms)
     return replace(side.problem, products=tuple(products)), cut
+
+
+def _with_same_vehicles(model: Model, earlier: Solved) -> Model:
+    """Leave discharging and each share where they were, which spares a search among equals."""
+    unused = unused_by(earlier.model, earlier.solution)
+    unused[0] = False  # charging stays free, to take up the energy lots
+    unused[2:] = (unused[2::2] & unused[3::2]).repeat(2, axis=0)
+    columns = model.powers[unused]
+    return replace(model, program=model.program.bounded(columns[columns >= 0], upper=0))
 
 
 def _fully_backed(model: Model, asked: BidProblem) -> Model:

@@ -47,7 +47,7 @@ def solve_with_signs(build: Build, solver: Solver) -> Solved:
     """
     relaxed = build(None)
     loose = solver(relaxed.program)
-    charging, both_ways = _leaning(relaxed, loose)
+    charging, both_ways = leaning(relaxed, loose)
     if not both_ways.any():
         return Solved(relaxed, loose, charging)
     count = len(relaxed.cells)
@@ -55,12 +55,15 @@ def solve_with_signs(build: Build, solver: Solver) -> Solved:
     few = count <= _TINY_CELLS or (count <= _SMALL_CELLS and both_ways.sum() <= _FEW_BINARIES)
     if few and solver is not solve_with_clarabel:
         program, _ = with_binaries(relaxed, searched)
-        charging, _ = _leaning(relaxed, solver(program, None, Limits(gap=1e-6)))
+        charging, _ = leaning(relaxed, solver(program, None, Limits(gap=1e-6)))
     if loose.resume is None and count > _SMALL_CELLS:
-        nearby = _solve_nearby(build(charging), loose, both_ways, solver)
-        if nearby is not None:
-            model, solution = nearby
-            return Solved(model, solution, signs_of(model, solution, charging))
+        # A solver that cannot resume is much quicker without what the relaxation left unused.
+        slack = relaxed.slack[loose.values[relaxed.slack] < _NOISE_KW]
+        unused = unused_by(relaxed, loose) & ~both_ways
+        if nearby := solve_without(build(charging), charging, unused, slack, solver):
+            solution = replace(nearby.solution, bound=loose.objective)
+            if solution.gap <= _CLOSE_OTHERWISE:
+                return replace(nearby, solution=solution)
     solved = solve_fixed(build, charging, solver, loose)
     for _ in range(_MOST_IMPROVEMENTS):
         gap = replace(solved.solution, bound=loose.objective).gap
@@ -110,21 +113,20 @@ def with_binaries(relaxed: Model, where: Bools | bool = True) -> tuple[Program, 
     return builder.build(), binaries
 
 
-def _solve_nearby(
-    model: Model, loose: Solution, both_ways: Bools, solver: Solver
-) -> tuple[Model, Solution] | None:
-    """A much smaller solve, without what the relaxation left unused; None if that costs much."""
-    parts = [part for share in model.shares for part in share.parts]
-    columns = np.array([model.charge, model.discharge, *parts])
-    unused = (columns >= 0) & (loose.values[columns] < _NOISE_KW) & ~both_ways
-    slacks = [model.unmet, *(offer.lacking for offer in model.side.offers.values())]
-    slack = np.concatenate(slacks)
-    slack = slack[(slack >= 0) & (loose.values[slack] < _NOISE_KW)]
+def unused_by(model: Model, solution: Solution) -> Bools:
+    """Which of `Model.powers` are zero."""
+    unused: Bools = np.r_[solution.values, 0.0][model.powers] < _NOISE_KW
+    return unused
+
+
+def solve_without(
+    model: Model, charging: Bools, unused: Bools, slack: Ints, solver: Solver
+) -> Solved | None:
+    """The best with the `unused` of `Model.powers` and the `slack` at zero, if that is feasible."""
+    columns = np.r_[model.powers[unused], slack]
     with suppress(SolverError):
-        found = solver(model.program.bounded(np.r_[columns[unused], slack], upper=0))
-        found = replace(found, bound=loose.objective)
-        if found.gap <= _CLOSE_OTHERWISE:
-            return model, found
+        solution = solver(model.program.bounded(columns[columns >= 0], upper=0))
+        return Solved(model, solution, signs_of(model, solution, charging))
     return None
 
 
@@ -133,7 +135,7 @@ def _solved(model: Model, charging: Bools, solver: Solver, start: Solution | Non
     return Solved(model, solution, signs_of(model, solution, charging))
 
 
-def _leaning(relaxed: Model, solution: Solution) -> tuple[Bools, Bools]:
+def leaning(relaxed: Model, solution: Solution) -> tuple[Bools, Bools]:
     """By cell: whether the battery gains under a full downward call, and if energy is burnt."""
     charge_kw, discharge_kw = relaxed.highest_flows_kw(solution.values)
     vehicles = relaxed.side.problem.vehicles

@@ -101,6 +101,16 @@ def test_the_shortcuts_for_large_programs_stay_robust_and_close(limit_kw):
     assert expected_cost(plan, settings) == pytest.approx(expected_cost(plain, settings), rel=0.005)
 
 
+def test_groups_give_a_robust_plan_close_to_the_whole_fleets(monkeypatch):
+    problem, settings = random_problem(4, count=240), RobustSettings()
+    whole = Robust()(problem)
+    monkeypatch.setattr("bidding.robust.groups._GROUP_CELLS", 150)
+    monkeypatch.setattr("bidding.robust.formulation.solve_with_signs", None)
+    plan = Robust()(problem)
+    assert_robust(plan, settings)
+    assert expected_cost(plan, settings) == pytest.approx(expected_cost(whole, settings), rel=0.02)
+
+
 def test_a_search_without_time_keeps_the_default_answer():
     problem = random_problem(1, count=20)
     default, plan = Robust()(problem), Robust(exact=Limits(1e-9))(problem)
