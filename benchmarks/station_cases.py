@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from bidding.stations.fleet_objectives import tracking
-from bidding.stations.problem import Problem, StationCosts
+from bidding.stations.problem import Problem, StationCosts, station_costs
 from fleets.stations.bookings import Practice, fleet_of_stays, stays_between
 from fleets.stations.fleet import Stations
 from fleets.stations.synthetic import (
@@ -56,3 +56,9 @@ def sunny_problem(vehicles: int, seed: int = 0, minutes: int = 15) -> Problem:
     base_kw = -np.outer(6.0 * sizes, clear_sky_share(fleet.edges_s, ZONE))
     fleet = replace(fleet, stations=replace(fleet.stations, base_kw=base_kw))
     return Problem(fleet, problem.costs, (tracking(np.zeros(fleet.steps), 0.05 / vehicles),))
+
+
+def pv_peak_problem(vehicles: int, seed: int = 0, minutes: int = 15) -> Problem:
+    """The same PV, with stations that shave their peaks: the paper's case of valley filling."""
+    problem = sunny_problem(vehicles, seed, minutes)
+    return Problem(problem.fleet, station_costs("peak-shaving", problem.costs, None))

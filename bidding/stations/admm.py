@@ -18,7 +18,7 @@ OneWay = Literal["integers", "taylor", "wang"]
 _CHECK_EVERY = 10
 _RELAXED_RESIDUAL = 3e-3  # at which an overlap is taken to be there to stay
 _PENALISED_ITERATIONS = 40
-_TIGHTENING = np.geomspace(0.01, 3.0, 300)  # penalties, as multiples of those at the start
+_TIGHTENING = np.geomspace(0.004, 1.2, 300)  # penalties, as multiples of those at the start
 _ROUNDS_IN_MODES = 3
 _NODES = 60
 

@@ -49,6 +49,10 @@ class JointCall:
     delivered_kwh: float
     trouble: str = ""
 
+    @property
+    def share(self) -> float:
+        return self.delivered_kwh / self.called_kwh
+
 
 @dataclass(frozen=True)
 class Study:

@@ -30,8 +30,11 @@ Mapper = Callable[..., Iterator[Any]]
 
 # Batches do not depend on the number of threads, so neither do sums or results.
 _BATCH_VEHICLES = 90
-_START_PENALTY = 0.2  # as a share of the typical price over the typical power
-_PENALTY_RANGE = (0.1, 2e3)  # as multiples of where it starts
+_START_PENALTY = 0.5  # as a share of the typical price over the typical power
+_AT_REST = 0.02  # share of the mean group's squared moves and residuals
+# How much of the way a penalty goes to its balance at a check, and the most that it grows by.
+_STATION_PACE, _FLEET_PACE = (0.5, 3.0), (0.8, 10.0)
+_PENALTY_RANGE = (0.02, 1e3)  # as multiples of where it starts
 
 
 @dataclass
@@ -87,22 +90,17 @@ class Iteration:
         self.state.power_kw[:] = self.state.anchor_kw[:] = power_kw
 
     def step(self, nodes: int = 0, *, lazy: bool = False) -> None:
+        """A `lazy` step leaves out the stations that have all but come to rest."""
         price, penalty = np.zeros((2, len(self._base_kw)))
         for coupling in self.couplings:
             price += coupling.anchor
             penalty += coupling.penalty * coupling.objective.couples
-        shared = (
-            self.cars,
-            self.sites,
-            self.state,
-            price,
-            penalty,
-            self._sums,
-            self._report,
-            nodes,
-            lazy,
+        moving = float(self._report[:, [PRIMAL, MOVED]].sum(axis=1).mean())
+        effort = nodes, _AT_REST * moving if lazy else 0.0
+        shared = self.cars, self.sites, self.state, price, penalty, self._sums, self._report
+        drawn_kw, move_kw = sum(
+            self._map(lambda b: station_step(*shared, *effort, *b), self._batches)
         )
-        drawn_kw, move_kw = sum(self._map(lambda b: station_step(*shared, *b), self._batches))
         fleet_kw, report = self._base_kw + drawn_kw, self._report.sum(axis=0)
         for coupling in self.couplings:
             weight, aimed_kw = coupling.penalty / self._plugged, fleet_kw + move_kw
@@ -126,11 +124,11 @@ class Iteration:
         power = _group_sums((moved * shares).sum(axis=1), sites.cars, sites.car_edges)
         repriced = (sites.sharing * (state.price - self._price) ** 2).sum(axis=1)
         price = _group_sums(repriced, sites.stations, sites.station_edges)
-        state.penalty[:] = self._balanced(state.penalty, price, power)
+        state.penalty[:] = self._balanced(state.penalty, price, power, _STATION_PACE)
         for coupling, before in zip(self.couplings, self._fleet_prices, strict=True):
             change = self._plugged @ (coupling.price - before) ** 2
             own = moved.sum(axis=0) @ coupling.objective.couples
-            coupling.penalty = float(self._balanced(coupling.penalty, change, own))
+            coupling.penalty = float(self._balanced(coupling.penalty, change, own, _FLEET_PACE))
         self._mark()
 
     def set_penalties(self, multiple: float) -> None:
@@ -195,10 +193,10 @@ class Iteration:
         self._power_kw, self._price = self.state.power_kw.copy(), self.state.price.copy()
         self._fleet_prices = [coupling.price for coupling in self.couplings]
 
-    def _balanced(self, penalty: Any, price: Any, power: Any) -> Any:
+    def _balanced(self, penalty: Any, price: Any, power: Any, pace: tuple[float, float]) -> Any:
         noise = 1e-8
         wanted = np.sqrt((price + noise * penalty**2) / (power + noise))
-        factor = np.sqrt(wanted / penalty).clip(1 / 3, 3)
+        factor = ((wanted / penalty) ** pace[0]).clip(1 / 3, pace[1])
         return np.clip(penalty * factor, *(self._unit * end for end in _PENALTY_RANGE))
 
 

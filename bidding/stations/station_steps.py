@@ -26,7 +26,6 @@ from markets.arrays import Floats
 RELAXATION = 1.6
 # What a step reports for each group, as sums of squares.
 PRIMAL, DUAL, POWER, PRICES, MOVED = range(5)
-_AT_REST = 1e-3  # kW², in a group's moves and residuals together
 _TIE_BREAK = 1e-7  # of equally good plans, the one nearest the last
 
 
@@ -83,7 +82,7 @@ def station_step(
     sums: Floats,
     report: Floats,
     nodes: int,
-    lazy: bool,
+    at_rest: float,
     first_group: int,
     last_group: int,
 ) -> Floats:
@@ -92,7 +91,7 @@ def station_step(
     A vehicle that has the meter to itself solves (19) exactly. Those that share one see its price,
     are damped as in (20), and then move that price as the fleet's moves in (22) and (23).
     With `nodes`, each vehicle's directions are integers, chosen by a search of that size.
-    A `lazy` step leaves out the groups that were at rest in their last.
+    Groups whose last step had squared moves and residuals below `at_rest` are left as they are.
     """
     steps = len(fleet_price)
     work, terms, totals = workspace(steps), np.zeros((steps, TERMS)), np.zeros((2, steps))
@@ -100,7 +99,7 @@ def station_step(
     prices, anchor_price = state.price, state.anchor_price
     charge_fee, discharge_fee = state.charge_fee, state.discharge_fee
     for group in range(first_group, last_group):
-        if lazy and report[group, PRIMAL] + report[group, MOVED] < _AT_REST:
+        if report[group, PRIMAL] + report[group, MOVED] < at_rest:
             for place in range(sites.car_edges[group], sites.car_edges[group + 1]):
                 for t in range(steps):
                     totals[0, t] += power[sites.cars[place], t]

@@ -1,0 +1,229 @@
+"""Booking logs of shared cars, with cancelled bookings counted and impossible ones set aside."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from data_adapters.sources import SourceLike, as_sources, how_to_set
+from data_adapters.tables import clock
+from data_adapters.tables.errors import NotRecognisedError
+from data_adapters.tables.names import key, listed, plain
+from data_adapters.tables.reading import read_each
+from data_adapters.tables.stamps import NO_TIME, Times
+from data_adapters.tables.table import Table
+from data_adapters.tables.time_columns import time_kind
+from markets.errors import InputError
+
+VEHICLE = (
+    "vehicle",
+    "vehicle_id",
+    "vehicle_no",
+    "car",
+    "car_id",
+    "plate",
+    "Kennzeichen",
+    "Fahrzeug",
+)
+STATION = (
+    *("station", "station_name", "start_station", "site", "Stationsname", "Standort"),
+    *("station_id", "station_no", "start_station_no", "S_Id"),
+)
+_NAMES = {
+    "vehicle": VEHICLE,
+    "station": STATION,
+    "end_station": ("end_station", "return_station", "end_station_no", "Zielstation"),
+    "start": (
+        *("start", "booking_start", "start_time", "reservation_start", "reservation_from"),
+        *("from", "pickup", "Buchungsbeginn", "Beginn"),
+    ),
+    "end": (
+        *("end", "booking_end", "end_time", "reservation_end", "reservation_to"),
+        *("to", "return", "Buchungsende", "Ende"),
+    ),
+    "drive_start": ("drive_start", "trip_start", "ride_start", "Fahrtbeginn"),
+    "drive_end": ("drive_end", "trip_end", "ride_end", "Fahrtende"),
+    "distance_km": (
+        *("distance_km", "km", "drive_km", "trip_km", "Kilometer", "distance", "Strecke"),
+        *("distance_miles", "distance_mi", "miles", "distance_m"),
+    ),
+    "status": ("status", "booking_status", "state", "Buchungsstatus"),
+    "cancelled": ("cancelled", "canceled", "cancelled_at", "canceled_at", "Stornierung"),
+}
+_TIMES = ("start", "end", "drive_start", "drive_end")
+_CALLED_OFF = re.compile(r"cancel|storn|annul|expired|noshow|abgelaufen|verfallen|rejected")
+_NO = {"", "0", "no", "false", "nein", "falsch", "n", "non"}
+_EARLIEST, _LONGEST = np.datetime64("2000-01-01"), np.timedelta64(366, "D")
+_KM_PER_MILE = 1.609344
+
+
+@dataclass(frozen=True)
+class BookingTable:
+    """Bookings that took place, or are still to come.
+
+    Attributes:
+        frame: file, row, vehicle, station, end_station, distance_km, and in UTC start, end,
+            drive_start and drive_end. A station that the log does not give is "".
+        set_aside: The impossible rows: file, row and reason.
+    """
+
+    frame: pd.DataFrame
+    set_aside: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def read_bookings(sources: SourceLike | Iterable[SourceLike], *, timezone: str) -> BookingTable:
+    """Read and merge booking logs. `timezone` is that of times without an offset."""
+    notes: list[str] = []
+    reader = partial(_rows, zone=timezone)
+    parts = [r.result for source in as_sources(sources) for r in read_each(source, reader, notes)]
+    frame = pd.concat(parts, ignore_index=True)
+    total, files = len(frame), listed(frame["file"].unique(), 3, 200)
+
+    # A booking after the last recorded drive has had no chance of one yet.
+    no_ride = frame["has_drives"] & frame["drive_start"].isna() & frame["distance_km"].isna()
+    no_ride &= (frame["start"] <= frame["drive_start"].max()) & ~frame["cancelled"]
+    if frame["cancelled"].any() or no_ride.any():
+        notes.append(
+            f"Of {total:,} bookings, {frame['cancelled'].sum():,} were cancelled or expired and "
+            f"{no_ride.sum():,} more had no ride; they are left out."
+        )
+    frame = frame[~(frame["cancelled"] | no_ride)]
+    frame = frame.assign(
+        drive_start=frame["drive_start"].fillna(frame["start"]),
+        drive_end=frame["drive_end"].fillna(frame[["end", "drive_start"]].max(axis=1)),
+    )
+    reason = _reasons(frame)
+    set_aside = frame.loc[reason != "", ["file", "row"]].assign(reason=reason[reason != ""])
+    frame = frame[reason == ""].drop(columns=["cancelled", "has_drives"])
+    if frame.empty:
+        cause = "all are cancelled or had no ride"
+        if len(set_aside):
+            cause = "in row {row} of {file}, {reason}".format(**set_aside.iloc[0])
+        raise InputError(f"{files}: no booking is possible; {cause}. Check the columns.")
+
+    unknown, typical_km = frame["distance_km"].isna(), frame["distance_km"].dropna()
+    if typical_km.empty:
+        raise InputError(f"{files}: no booking has a distance; fill in distance_km.")
+    if unknown.any():
+        notes.append(
+            f"{unknown.sum():,} bookings have no distance, and are taken to drive the log's "
+            f"median of {typical_km.median():g} km."
+        )
+    frame = frame.assign(
+        distance_km=frame["distance_km"].fillna(typical_km.median()),
+        **{name: frame[name].dt.tz_localize("UTC") for name in _TIMES},
+    )
+    return BookingTable(
+        frame.reset_index(drop=True), set_aside.reset_index(drop=True), tuple(dict.fromkeys(notes))
+    )
+
+
+def find_columns(table: Table, names: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """The table's column for each of our names that it has; the source's `columns` come first."""
+    given = table.source.columns or {}
+    for name in given:
+        if name not in names:
+            raise InputError(
+                f"{table.name}: columns has {name!r}, which is none of {', '.join(names)}."
+            )
+    found = {name: table.require(written) for name, written in given.items() if written}
+    for name, spellings in names.items():
+        column = None if name in given else table.find(*spellings)
+        if column and column not in found.values():
+            found[name] = column
+    return found
+
+
+def require_columns(table: Table, found: Mapping[str, str], what: str, *names: str) -> None:
+    for name in names:
+        if name not in found:
+            cure = how_to_set(f'columns = {{{name} = "..."}}')
+            raise NotRecognisedError(
+                f"{table.name} is not {what}: it has no column {name!r} (it has: "
+                f"{listed(table.columns, 20)}). If one of those holds it, {cure}."
+            )
+    table.check_rows()
+    if not len(table):
+        raise NotRecognisedError(f"{table.name} has no rows below its header. Export it again.")
+
+
+def _rows(table: Table, zone: str) -> pd.DataFrame:
+    found = find_columns(table, _NAMES)
+    for booked, driven in (("start", "drive_start"), ("end", "drive_end")):
+        if booked not in found and driven in found:
+            found[booked] = found.pop(driven)
+    require_columns(table, found, "a booking log", "vehicle", "start", "end", "distance_km")
+    if time_kind(table, found["start"]) == "clock":
+        raise InputError(
+            f"{table.name}: column {found['start']!r} has times but no dates. "
+            "Write both in it, as 2024-01-31 17:00."
+        )
+
+    def text(name: str) -> NDArray[Any]:
+        return table.text(found[name]) if name in found else np.full(len(table), "", object)
+
+    cancelled = np.array([bool(_CALLED_OFF.search(key(word))) for word in text("status")])
+    if "cancelled" in found:
+        said = np.array([plain(word) not in _NO for word in text("cancelled")])
+        cancelled |= said & ~table.is_blank(found["cancelled"])
+    station = np.where(text("station") == "", table.source.location or "", text("station"))
+    times = {name: _times(table, found.get(name), zone) for name in _TIMES}
+    for first, last in (("start", "end"), ("drive_start", "drive_end")):
+        # In autumn's repeated hour, an end is the first reading that follows its start.
+        earlier, later = times[last]
+        times[last] = (np.where(earlier > times[first][0], earlier, later), later)
+    return pd.DataFrame(
+        {
+            "file": table.name,
+            "row": table.rows,
+            "vehicle": text("vehicle"),
+            "station": station,
+            "end_station": np.where(text("end_station") == "", station, text("end_station")),
+            **{name: times[name][0].astype("datetime64[ns]") for name in _TIMES},
+            "distance_km": _distance_km(table, found["distance_km"]),
+            "cancelled": cancelled,
+            "has_drives": "drive_start" in found,
+        }
+    )
+
+
+def _times(table: Table, column: str | None, zone: str) -> tuple[Times, Times]:
+    if column is None or table.is_blank(column).all():
+        return np.full(len(table), NO_TIME), np.full(len(table), NO_TIME)
+    stamps = table.stamps(column, lenient=True)
+    unreadable = np.isnat(stamps.wall) & ~table.is_blank(column)
+    table.reject(unreadable, column, "is not a date. Write it as 2024-01-31 17:00")
+    return clock.past_the_gap(stamps, table.zone(column, zone))
+
+
+def _distance_km(table: Table, column: str) -> NDArray[np.float64]:
+    words = set(re.findall(r"[a-z]+", plain(table.source.unit or table.heading(column))))
+    if words & {"mi", "mile", "miles"}:
+        return _KM_PER_MILE * table.numbers(column, unit="miles?|mi")
+    if words & {"m", "metres", "meters"}:
+        return table.numbers(column, unit="m") / 1000
+    if not words & {"km", "kilometer", "kilometers", "kilometres"}:
+        table.note(f"column {column!r} is read as kilometres.")
+    return table.numbers(column, unit="km")
+
+
+def _reasons(frame: pd.DataFrame) -> NDArray[Any]:
+    facts = ["vehicle", "station", *_TIMES, "distance_km"]
+    first, last = frame[list(_TIMES)].min(axis=1), frame[list(_TIMES)].max(axis=1)
+    faults = {
+        "the booking has no vehicle": frame["vehicle"] == "",
+        "the booking has no start or end": frame["start"].isna() | frame["end"].isna(),
+        "the booking ends no later than it starts": frame["end"] <= frame["start"],
+        "the drive ends before it starts": frame["drive_end"] < frame["drive_start"],
+        "the booking is before 2000 or over a year long": (first < _EARLIEST)
+        | (last - first > _LONGEST),
+        "the distance is negative": frame["distance_km"] < 0,
+        "duplicate": frame.duplicated(facts),
+    }
+    return np.select([fault.to_numpy(bool) for fault in faults.values()], list(faults), "")
