@@ -27,7 +27,7 @@ from markets.clock import DAY_S, instant_s, local
 from markets.errors import InputError
 from markets.rules import Market
 
-# A car that no table lists is in service from this long before its first booking until after its last.
+# A car that no table lists is in service for this long before and after its bookings.
 _IDLE_DAYS = 28
 _TRIPS_NAMED = 3
 
@@ -113,7 +113,7 @@ def load_booked_fleet(
     if part_time := int(((first_s > begins_s) | (last_s < ends_s)).sum()):
         notes.append(
             f"{part_time:,} vehicles count only from {_IDLE_DAYS} days before their first booking "
-            f"to {_IDLE_DAYS} after their last; list them in stations.vehicles to count them always."
+            f"to {_IDLE_DAYS} after their last; those in stations.vehicles count always."
         )
     stays = stays_between(cars, bookings, practice, first_s, last_s)
     lacking_kwh = (stays.trip_kwh - stays.departure_kwh).clip(0)

@@ -205,7 +205,7 @@ def _offer_notes(steps: Sequence[Step], bids: Bids, rules: Rules) -> list[str]:
     lot_mw = max(rules.energy.min_mw, rules.energy.step_mw)
     if not len(bids) and 0 < largest_mw < lot_mw:
         notes.append(
-            f"bids.csv is empty: the largest offer of {largest_mw:.3g} MW is below the smallest lot "
+            f"bids.csv is empty: the largest offer of {largest_mw:.3g} MW is below the least lot "
             f"of {lot_mw:g} MW. Set bidding.lot_sizes = false for part of a larger portfolio."
         )
     if not rules.energy.export_allowed:

@@ -225,7 +225,7 @@ def _apply_profiles(
                 raise InputError(
                     f"{rows['place'].iloc[0].rpartition(', row')[0]} has no {name} for "
                     f"{station or 'the stations'} from "
-                    f"{describe_spans(edges_s[:-1][gaps], edges_s[1:][gaps], zone)}; add those rows."
+                    f"{describe_spans(edges_s[:-1][gaps], edges_s[1:][gaps], zone)}; add rows."
                 )
             figures[name][position[station]] = values
 

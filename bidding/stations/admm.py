@@ -17,8 +17,9 @@ OneWay = Literal["integers", "taylor", "wang"]
 
 _CHECK_EVERY = 10
 _RELAXED_RESIDUAL = 3e-3  # at which an overlap is taken to be there to stay
-_PENALISED_ITERATIONS = 40
-_TIGHTENING = np.geomspace(0.004, 1.2, 300)  # penalties, as multiples of those at the start
+_PENALISED_ITERATIONS = 80
+# Penalties, as multiples of those at the start. A second rise gets out of the first one's rut.
+_TIGHTENING = np.r_[np.geomspace(0.004, 1.2, 250), np.geomspace(0.015, 1.2, 350)]
 _ROUNDS_IN_MODES = 3
 _NODES = 60
 
@@ -125,7 +126,7 @@ class _Search:
         method = Taylor if self._settings.one_way == "taylor" else Wang
         fees = method(state, iteration.typical_price / 100, iteration.typical_kw)
         for _ in range(_PENALISED_ITERATIONS):
-            if self._exhausted():
+            if self._exhausted() or not self._overlaps():
                 break
             fees.update(state)
             iteration.step()

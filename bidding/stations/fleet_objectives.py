@@ -31,7 +31,9 @@ class Deviation:
         """The multiplier after the z-update (22) and the dual update (23)."""
         pulled = price + penalty * (power_kw - self.reference_kw)
         linear = pulled.clip(self.price_below, self.price_above)
-        return linear + (pulled - linear) * 2 * self.square / (2 * self.square + penalty)
+        kept: Floats = 2 * self.square / (2 * self.square + penalty)
+        near: Floats = linear + kept * (pulled - linear)
+        return near
 
     def least_rate(self, price: Floats) -> float:
         """The least of the rate less `price` times the power, for a price from `price_near`."""

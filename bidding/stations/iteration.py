@@ -81,7 +81,8 @@ class Iteration:
     @property
     def coupled(self) -> bool:
         """Whether any vehicle's best plan depends on another's."""
-        return self.sites.sharing.any() or any(c.objective.couples.any() for c in self.couplings)
+        by_fleet = any(coupling.objective.couples.any() for coupling in self.couplings)
+        return by_fleet or bool(self.sites.sharing.any())
 
     def resume(self) -> Any:
         return self.state, self.couplings
@@ -98,9 +99,8 @@ class Iteration:
         moving = float(self._report[:, [PRIMAL, MOVED]].sum(axis=1).mean())
         effort = nodes, _AT_REST * moving if lazy else 0.0
         shared = self.cars, self.sites, self.state, price, penalty, self._sums, self._report
-        drawn_kw, move_kw = sum(
-            self._map(lambda b: station_step(*shared, *effort, *b), self._batches)
-        )
+        totals = self._map(lambda batch: station_step(*shared, *effort, *batch), self._batches)
+        drawn_kw, move_kw = np.sum(list(totals), axis=0)
         fleet_kw, report = self._base_kw + drawn_kw, self._report.sum(axis=0)
         for coupling in self.couplings:
             weight, aimed_kw = coupling.penalty / self._plugged, fleet_kw + move_kw
@@ -197,7 +197,7 @@ class Iteration:
         noise = 1e-8
         wanted = np.sqrt((price + noise * penalty**2) / (power + noise))
         factor = ((wanted / penalty) ** pace[0]).clip(1 / 3, pace[1])
-        return np.clip(penalty * factor, *(self._unit * end for end in _PENALTY_RANGE))
+        return np.clip(penalty * factor / self._unit, *_PENALTY_RANGE) * self._unit
 
 
 def _group_sums(values: Floats, order: Ints, edges: Ints) -> Floats:

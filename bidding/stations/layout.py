@@ -62,7 +62,7 @@ def sites_of(problem: Problem) -> Sites:
     lowest_kw, highest_kw = -fleet.by_station(fleet.discharge_kw), fleet.by_station(fleet.charge_kw)
     two_prices = (costs.buy > costs.sell) & (lowest_kw < -base_kw) & (-base_kw < highest_kw)
     tied = two_prices | (lowest_kw < least_kw) | (highest_kw > most_kw) | (costs.square > 0)
-    plugged = fleet.by_station((fleet.charge_kw + fleet.discharge_kw > 0) * 1.0)
+    plugged = fleet.by_station(fleet.charge_kw + fleet.discharge_kw > 0)
     sharing = plugged * (tied & (plugged > 1))
 
     shares = (sharing[fleet.station, np.arange(fleet.steps)] > 0) & (fleet.station != AWAY)

@@ -38,7 +38,7 @@ def solve_monolithic(
     solution = solver(model.program)
     charge_kw, discharge_kw = _flows_kw(model, solution)
     fleet, converged = problem.fleet, True
-    in_use = fleet.by_station((charge_kw + discharge_kw > _OVERLAP_KW) * 1.0)
+    in_use = fleet.by_station(charge_kw + discharge_kw > _OVERLAP_KW)
     overlaps = np.minimum(charge_kw, discharge_kw).max(initial=0) > _OVERLAP_KW
     cars, sites = batteries_of(problem), sites_of(problem)
     schedule = problem.schedule(*feasible(cars, sites, charge_kw - discharge_kw))

@@ -37,7 +37,7 @@ def station_costs(goal: StationGoal, tariff: StationCosts, weight: float | None)
     zeros = np.zeros(tariff.buy.shape)
     if goal == "peak-shaving":
         return StationCosts(zeros, zeros, weight)
-    elapsed = np.linspace(0, 1, zeros.shape[1]) * (goal == "fast-charging")
+    elapsed = np.linspace(0, 1, tariff.buy.shape[1]) * (goal == "fast-charging")
     return StationCosts(zeros + weight * (1 + elapsed / 10 + elapsed**2 / 10), zeros)
 
 

@@ -19,7 +19,8 @@ TERMS = 8
 DISCHARGE, BOTH, CHARGE, EITHER = -1, 0, 1, 2
 OVERLAP_KW = 1e-4  # less than this in both directions at once is rounding
 
-_START, _END, _ENERGY, _POWER = range(4)
+# A ramp's columns. Its true worths are kept beside those that were spread out to have a slope.
+_START, _END, _ENERGY, _POWER, _TRUE_START, _TRUE_END = range(6)
 _RAMPS = 6  # of a step: four stretches of power, the overlap and the shortfall
 _NARROWEST = 1e-7  # money per kWh², so that equal prices share the energy
 _OVERLAP_FEE = 1e-5  # per kWh, so that a tie is no reason to do both
@@ -50,7 +51,7 @@ def workspace(steps: int) -> Any:
     corners = 2 * _RAMPS * steps + 2
     return (
         np.empty((corners, 2)),
-        np.empty((steps * _RAMPS, 4)),
+        np.empty((steps * _RAMPS, 6)),
         np.empty((steps, 4)),
         np.zeros(steps + 1, np.int64),
     )
@@ -125,6 +126,7 @@ def plan(
                 start = (price + curve * at + (jump if at >= kink else 0.0) + fee) * scale
                 end, energy, at = start + curve * width * scale, rate * width, until
             if energy > 1e-10:
+                ramps[count, _TRUE_START], ramps[count, _TRUE_END] = start, end
                 start = max(start, reached)
                 reached = max(end, start + _NARROWEST * energy + 1e-11)
                 ramps[count, _START], ramps[count, _END] = start, reached
@@ -148,6 +150,8 @@ def plan(
             start = cars.shortfall_per_kwh / growth
             end = start + max(2 * cars.shortfall_square / growth**2, 1e-6) * floor + 1e-9
             ramps[count, _START], ramps[count, _END] = start, end
+            ramps[count, _TRUE_START] = start
+            ramps[count, _TRUE_END] = start + 2 * cars.shortfall_square / growth**2 * floor
             ramps[count, _ENERGY], ramps[count, _POWER] = floor, 0.0
             _insert(corners, head, tail, start, floor / (end - start))
             _insert(corners, head, tail + 1, end, -floor / (end - start))
@@ -189,7 +193,7 @@ def plan(
 
 @subroutine
 def _best(pull: float, curve: float, kink: float, jump: float, low: float, high: float) -> float:
-    """The power within the limits at which curve u² / 2 + jump max(u - kink, 0) - pull u is least."""
+    """The power in the limits at which curve u² / 2 + jump max(u - kink, 0) - pull u is least."""
     return clip(clip(kink, (pull - jump) / max(curve, 1e-30), pull / max(curve, 1e-30)), low, high)
 
 
@@ -197,7 +201,7 @@ def _best(pull: float, curve: float, kink: float, jump: float, low: float, high:
 def _bridge(
     terms: Floats, t: int, low: float, high: float, gain: float, loss: float, a: float, b: float
 ) -> tuple[float, float, float]:
-    """The worth, from `a` to `b`, at which the two directions are equally good, and their powers."""
+    """The worth, from `a` to `b`, at which both directions are equally good, and their powers."""
     price, curve, kink, jump = terms[t, PRICE], terms[t, CURVE], terms[t, KINK], terms[t, JUMP]
     giving = taking = worth = 0.0
     for _ in range(24):
@@ -235,6 +239,7 @@ def _walk_back(cars: Batteries, car: int, work: Any, power: Floats, overlap: Flo
             start, end = ramps[ramp, _START], ramps[ramp, _END]
             if worth > start:
                 filled = 1.0 if worth >= end else (worth - start) / (end - start)
+                start, end = ramps[ramp, _TRUE_START], ramps[ramp, _TRUE_END]
                 cost += filled * ramps[ramp, _ENERGY] * (start + filled * (end - start) / 2)
                 if ramp < begins[t + 1] - 1 or needs[car, t] <= 0:  # else it is the shortfall
                     net += filled * ramps[ramp, _POWER]

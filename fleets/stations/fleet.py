@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleets.arrays import Floats, Ints
+from fleets.arrays import Bools, Floats, Ints
 from fleets.errors import FleetError
 from fleets.states import charged_evenly
 from fleets.vehicles import HOUR_S, Vehicles
@@ -90,7 +90,7 @@ class StationFleet:
         hours = float(-np.expm1(-rate * self.step_hours) / rate) if rate else self.step_hours
         return hours * self.charge_efficiency, hours / self.discharge_efficiency
 
-    def by_station(self, values: Floats) -> Floats:
+    def by_station(self, values: Floats | Bools) -> Floats:
         """Stations by steps: the sum of `values` over the vehicles parked there."""
         cell = (self.station + 1) * self.steps + np.arange(self.steps)
         size = (len(self.stations.names) + 1) * self.steps
@@ -99,7 +99,7 @@ class StationFleet:
 
     def crowded(self) -> Floats:
         """Stations by steps: how many parked vehicles find no charger."""
-        plugged = self.by_station((self.charge_kw + self.discharge_kw > 0) * 1.0)
+        plugged = self.by_station(self.charge_kw + self.discharge_kw > 0)
         surplus: Floats = (plugged - self.stations.chargers[:, None]).clip(0)
         return surplus
 

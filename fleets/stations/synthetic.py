@@ -15,8 +15,8 @@ from fleets.stations.bookings import Bookings, Cars
 _STATION_SIZES = {1: 0.73, 2: 0.15, 3: 0.045, 4: 0.025, 5: 0.02, 6: 0.015, 8: 0.01, 12: 0.005}
 # Share of the fleet, battery in kWh and kWh per km: a small car, an estate and a van.
 _MODELS = np.array([[0.45, 32.0, 0.14], [0.45, 58.0, 0.17], [0.10, 60.0, 0.27]])
-_USE_SHAPE, _BOOKINGS_A_DAY = 2.0, 1.05
-_MEDIAN_HOURS, _HOURS_SPREAD = 4.6, 0.9
+_USE_SHAPE, _BOOKINGS_A_DAY = 2.0, 0.89
+_MEDIAN_HOURS, _HOURS_SPREAD = 5.6, 0.9
 _QUARTER_S = 900
 
 
