@@ -30,7 +30,7 @@ def energy_bids(plan: Plan, outcomes: Floats | None) -> Bids:
     # One step is left for the part that takes any price, and one for where the curve crosses zero.
     per_side = (auction.max_steps - 2) // 2
     carry_over = _carry_over(outcomes)
-    less, more = (_shifts(plan, sign, carry_over) for sign in (-1, 1))
+    less, more = _shifts(plan, carry_over)
     rows = [
         (interval, quantity_mw, price)
         for interval in range(traded)
@@ -39,6 +39,7 @@ def energy_bids(plan: Plan, outcomes: Floats | None) -> Bids:
             _steps(less, interval, per_side, plan),
             _steps(more, interval, per_side, plan),
             auction,
+            auction.min_mw * problem.lot_sizes,
         )
     ]
     interval, quantity_mw, price = np.reshape(rows, (-1, 3)).T
@@ -119,8 +120,8 @@ def _carry_over(outcomes: Floats) -> Floats:
     return slope.clip(0, _MOST_CARRY_OVER)
 
 
-def _shifts(plan: Plan, sign: int, carry_over: Floats) -> _Shifts:
-    """What each vehicle could move between each interval and its best other one.
+def _shifts(plan: Plan, carry_over: Floats) -> tuple[_Shifts, _Shifts]:
+    """What each vehicle could move out of, and into, each interval, by way of its best other one.
 
     Room that backs sold capacity is left alone, and no vehicle's energy is counted twice.
     """
@@ -134,8 +135,10 @@ def _shifts(plan: Plan, sign: int, carry_over: Floats) -> _Shifts:
     can_charge_kw *= discharging_kw == 0
     round_trip = vehicles.charge_efficiency * vehicles.discharge_efficiency
 
-    def moved(here_kw: Floats, there_kw: Floats, factor: float, extra: float) -> _Shifts:
+    def moved(sign: int, here_kw: Floats, there_kw: Floats, factor: float, extra: float) -> _Shifts:
         """The other interval is the cheapest (or dearest) with room; `factor` MWh there for one."""
+        able = here_kw.any(axis=1) & there_kw.any(axis=1)
+        here_kw, there_kw = here_kw[able], there_kw[able]
         ranked = np.where(there_kw > 1e-3, -sign * price, np.inf)
         order = np.argsort(ranked, axis=1, kind="stable")[:, :2]
         there = np.where(order[:, :1] == np.arange(len(price)), order[:, -1:], order[:, :1])
@@ -153,22 +156,18 @@ def _shifts(plan: Plan, sign: int, carry_over: Floats) -> _Shifts:
         threshold = price[interval] + gap / (1 - factor * carry_over[interval, other])
         return _Shifts(sign, interval, here_kw[vehicle, interval] / 1000, threshold)
 
-    if sign > 0:
-        parts = [moved(can_charge_kw, can_pause_kw, 1.0, 0.0)]
-    else:
-        can_sell_kw = (presence * vehicles.discharge_kw[:, None] - discharging_kw).clip(0) * free_up
-        can_sell_kw = _within_depth(plan, can_sell_kw * (charging_kw == 0))
-        later_kw = can_charge_kw * (np.arange(len(price)) > can_sell_kw.argmax(axis=1)[:, None])
-        parts = [
-            moved(can_pause_kw, can_charge_kw, 1.0, 0.0),
-            moved(can_sell_kw, later_kw, 1 / round_trip, problem.wear_cost_per_mwh),
-        ]
-    return _Shifts(
-        sign,
-        np.concatenate([part.interval for part in parts]),
-        np.concatenate([part.quantity_mw for part in parts]),
-        np.concatenate([part.price for part in parts]),
+    can_sell_kw = (presence * vehicles.discharge_kw[:, None] - discharging_kw).clip(0) * free_up
+    can_sell_kw = _within_depth(plan, can_sell_kw * (charging_kw == 0))
+    later_kw = can_charge_kw * (np.arange(len(price)) > can_sell_kw.argmax(axis=1)[:, None])
+    paused = moved(-1, can_pause_kw, can_charge_kw, 1.0, 0.0)
+    sold = moved(-1, can_sell_kw, later_kw, 1 / round_trip, problem.wear_cost_per_mwh)
+    less = _Shifts(
+        -1,
+        np.r_[paused.interval, sold.interval],
+        np.r_[paused.quantity_mw, sold.quantity_mw],
+        np.r_[paused.price, sold.price],
     )
+    return less, moved(1, can_charge_kw, can_pause_kw, 1.0, 0.0)
 
 
 def _unsold_share(plan: Plan, presence: Floats, sign: int) -> Floats:
@@ -228,6 +227,7 @@ def _curve(
     less: list[tuple[float, float]],
     more: list[tuple[float, float]],
     auction: Auction,
+    least_mw: float,
 ) -> list[tuple[float, float]]:
     """Rows of (MW, price): purchases from the dearest down, then sales from the cheapest up."""
     # Net demand falls from level to level as the price passes the one between them.
@@ -242,4 +242,7 @@ def _curve(
         (min(low, 0) - min(high, 0), round(price + auction.price_tick, 8))
         for high, low, price in segments
     ]
-    return [(round(mw, 7), price) for mw, price in purchases + sales if abs(mw) > _NOISE_MW]
+    sides = [
+        side for side in (purchases, sales) if abs(sum(mw for mw, _ in side)) > least_mw - _NOISE_MW
+    ]
+    return [(round(mw, 7), price) for side in sides for mw, price in side if abs(mw) > _NOISE_MW]

@@ -28,7 +28,7 @@ def solve_in_lots(
     """From a solution in any quantities, one in lots, and the program with those fixed."""
     problem = side.problem
     energy = problem.rules.energy
-    program, solution = fix_coarse_lots(program, solution, side, resolve)
+    program, solution = fix_coarse_lots(program, solution, side, resolve, resolve)
     products = [terms.product for terms in problem.products]
     trading_energy = problem.awarded_energy_mw is None and smallest_kw(energy) > 0
     if trading_energy:
@@ -44,13 +44,19 @@ def solve_in_lots(
 
 
 def fix_coarse_lots(
-    program: Program, solution: Solution, side: MarketSide, resolve: Resolve
+    program: Program, solution: Solution, side: MarketSide, resolve: Resolve, last: Resolve
 ) -> tuple[Program, Solution]:
-    """Settle the products whose lot is larger than energy's, as each is worth a new plan."""
-    energy_lot_kw = smallest_kw(side.problem.rules.energy)
-    for product in sorted((t.product for t in side.problem.products), key=lambda p: -smallest_kw(p)):
-        if smallest_kw(product) > energy_lot_kw:
-            program, solution = _fix_capacity(program, solution, side, [product], resolve, spare=False)
+    """Settle the products whose lot is larger than energy's, as each size is worth a new plan.
+
+    `last` plans again after the smallest such size, when no other is left to take up the room.
+    """
+    products = [t.product for t in side.problem.products if side.offers[t.product.name].open.any()]
+    sizes_kw = {smallest_kw(product) for product in products}
+    sizes_kw = {size for size in sizes_kw if size > smallest_kw(side.problem.rules.energy)}
+    for size_kw in sorted(sizes_kw, reverse=True):
+        alike = [product for product in products if smallest_kw(product) == size_kw]
+        solve = last if size_kw == min(sizes_kw) else resolve
+        program, solution = _fix_capacity(program, solution, side, alike, solve, spare=False)
     return program, solution
 
 

@@ -42,7 +42,11 @@ class SessionRows:
 
 
 def read_session_rows(
-    table: Table, *, zone: str | None, columns: Mapping[str, str] | None = None
+    table: Table,
+    *,
+    zone: str | None,
+    columns: Mapping[str, str] | None = None,
+    charge_kw: float = 0.0,
 ) -> SessionRows:
     """Parse a table as a session log, or raise `NotRecognisedError`."""
     shared = columns if columns and any(map(table.find, columns.values())) else {}
@@ -66,14 +70,15 @@ def read_session_rows(
         stamps = table.stamps(stated, lenient=True)
         values["stated_departure"] = _place(table, stated, stamps, zone)[1]
     _complete_battery(table, found, values)
-    _refuse_wrong_unit(table, found["energy_kwh"], values)
+    if charge_kw < HIGHEST_POWER_KW:
+        _refuse_wrong_unit(table, found["energy_kwh"], values)
     _drop_impossible_statements(table, found, values)
     renamed = [
         f"{column!r} as {name}" for name, column in found.items() if key(column) != key(name)
     ]
     if renamed and _layout(table) == _GENERAL:
         table.note(f"read {', '.join(renamed)}.")
-    return SessionRows(_layout(table), found, values, _reasons(table, found, values))
+    return SessionRows(_layout(table), found, values, _reasons(table, found, values, charge_kw))
 
 
 def _layout(table: Table) -> str:
@@ -228,7 +233,7 @@ def _drop_impossible_statements(
 
 
 def _reasons(
-    table: Table, found: Mapping[str, str], values: Mapping[str, NDArray[Any]]
+    table: Table, found: Mapping[str, str], values: Mapping[str, NDArray[Any]], charge_kw: float
 ) -> NDArray[Any]:
     checks: dict[str, NDArray[np.bool_]] = {}
     for name in ("arrival", "departure", "energy_kwh"):
@@ -239,14 +244,17 @@ def _reasons(
             checks[f"no {word}"], checks[f"unreadable {word}"] = missing & blank, missing
     hours = (values["departure"] - values["arrival"]) / HOUR
     energy = values["energy_kwh"]
+    # A charger that is stated as larger than any vehicle's stands for a depot or a battery.
+    rated_kw = np.where(np.isnan(values["charge_kw"]), charge_kw, values["charge_kw"])
+    unknown_pack = np.isnan(values["capacity_kwh"]) & (rated_kw >= HIGHEST_POWER_KW)
+    largest_kwh = np.where(unknown_pack, rated_kw * hours, 1.25 * values["capacity_kwh"])
     checks |= {
         "departure not after arrival": hours <= 0,
         "arrival before 2000": values["arrival"] < EARLIEST_ARRIVAL,
         f"stay of over {LONGEST_STAY_DAYS} days": hours > 24 * LONGEST_STAY_DAYS,
         "negative energy": energy < 0,
-        "more energy than a battery holds": energy
-        > np.fmax(LARGEST_ENERGY_KWH, 1.25 * values["capacity_kwh"]),
-        "faster than any charger": energy > hours * np.fmax(HIGHEST_POWER_KW, values["charge_kw"]),
+        "more energy than a battery holds": energy > np.fmax(LARGEST_ENERGY_KWH, largest_kwh),
+        "faster than any charger": energy > hours * np.fmax(HIGHEST_POWER_KW, rated_kw),
     }
     for name in OPTIONAL_NUMBERS:
         if name in found:

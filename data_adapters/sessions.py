@@ -47,6 +47,7 @@ def read_sessions(
     *,
     timezone: str | None,
     columns: Mapping[str, str] | None = None,
+    charge_kw: float = 0.0,
 ) -> SessionTable:
     """Read and merge session logs: files, folders and data frames.
 
@@ -54,13 +55,14 @@ def read_sessions(
         sources: Paths, data frames, or `Source` objects that carry their own options.
         timezone: The zone of times without an offset.
         columns: Our names for columns, then the files', where they are not recognised.
+        charge_kw: The power of chargers that the log does not rate, for judging what is possible.
 
     Raises:
         InputError: For a file that is unreadable, cut off or ambiguous, and if no session is left.
     """
     if timezone:
         check_zone(timezone)
-    reader = partial(read_session_rows, zone=timezone, columns=columns)
+    reader = partial(read_session_rows, zone=timezone, columns=columns, charge_kw=charge_kw)
     notes: list[str] = []
     readings = [
         found for source in as_sources(sources) for found in read_each(source, reader, notes)

@@ -78,7 +78,7 @@ def bid(
         raise SolverError(f"The solver failed on {day}: {error}.") from None
     if scenario.bidding.lot_sizes:
         notes += require_a_lot([(rules, trade.offered.problem.vehicles)])
-    return save(_run(scenario, inputs, day, trade, notes), out, force=force)
+    return save(_run(scenario, inputs, day, trade, notes), out, force=force, inputs=[awards])
 
 
 def _desk(

@@ -7,8 +7,10 @@ import numpy as np
 
 from data_adapters.fleet_log import sessions_from
 from data_adapters.fleet_source import FleetSource
+from data_adapters.session_rows import HIGHEST_POWER_KW
 from data_adapters.sessions import read_sessions
 from fleetbid.itinerary_inputs import itinerary_source
+from fleetbid.parsed_files import parsed
 from fleetbid.scenario import Scenario
 from fleetbid.station_inputs import booking_source
 from fleets.synthetic import synthetic_sessions
@@ -32,7 +34,13 @@ def fleet_source(scenario: Scenario, market: Market, days: Days) -> FleetSource:
 
 
 def _logged(scenario: Scenario, market: Market, days: Days) -> FleetSource:
-    table = read_sessions(scenario.fleet.sessions, timezone=scenario.fleet.timezone or market.zone)
+    charge_kw = scenario.fleet.charge_kw
+    table = parsed(
+        read_sessions,
+        scenario.fleet.sessions,
+        timezone=scenario.fleet.timezone or market.zone,
+        charge_kw=charge_kw if charge_kw >= HIGHEST_POWER_KW else 0.0,  # smaller ones read alike
+    )
     return FleetSource(sessions_from(table.frame), table.set_aside, table.notes)
 
 

@@ -15,7 +15,7 @@ from bidding.virtual_battery import VirtualBattery
 from data_adapters.sources import Source
 from fleetbid.fleet_inputs import FleetInputs, load_bookings, load_fleet
 from fleetbid.market_inputs import MarketInputs, load_market, load_prices, with_weekly_folded
-from fleetbid.robust_inputs import robust_formulation
+from fleetbid.robust_inputs import require_room, robust_formulation
 from fleetbid.scenario import Scenario
 from fleets.dispatch import Dispatcher
 from fleets.log import FleetLog
@@ -58,6 +58,7 @@ def load_inputs(scenario: Scenario, days: tuple[date, date] | None = None) -> In
     get_solver(scenario.bidding.solver)  # a missing solver is reported before any file is read
     market = load_market(scenario, days)
     fleet = load_fleet(scenario, market.market, days)
+    require_room(scenario, fleet.log.vehicles)
     prices, bookings = scenario.bidding.price_forecast, scenario.bidding.fleet_forecast
     book = None
     if isinstance(prices, Source):

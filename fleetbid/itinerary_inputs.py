@@ -12,6 +12,7 @@ from data_adapters.itineraries import Diaries, count_reasons, read_itineraries
 from data_adapters.itineraries_rows import place_name
 from data_adapters.speed_traces import read_speed_trace
 from data_adapters.tables.names import listed
+from fleetbid.parsed_files import parsed
 from fleetbid.scenario import Scenario
 from fleets.arrays import Ints, Texts
 from fleets.sessions import UNSTATED_S, Sessions
@@ -42,7 +43,7 @@ def itinerary_source(
     scenario: Scenario, market: Market, days: tuple[date, date] | None
 ) -> FleetSource:
     """Each vehicle lives its diary's day on every day of the period."""
-    diaries = read_itineraries(scenario.fleet.itineraries)
+    diaries = parsed(read_itineraries, scenario.fleet.itineraries)
     notes = list(diaries.notes)
     consumption, charging = _consumption(scenario, notes), _charging(scenario, diaries, notes)
     routine = daily_routine(diaries.activities, len(diaries.names), consumption, charging)

@@ -10,6 +10,7 @@ from data_adapters.fleet_log import seconds
 from data_adapters.prices import read_prices
 from data_adapters.signals import read_signals
 from data_adapters.sources import Source
+from fleetbid.parsed_files import parsed
 from fleetbid.scenario import Scenario
 from markets.bids import ENERGY, Bids
 from markets.catalogue import get_market
@@ -88,7 +89,7 @@ def load_market(scenario: Scenario, days: tuple[date, date] | None = None) -> Ma
     ]
     recordings = {}
     if settings.signals:
-        table = read_signals(settings.signals, market=market.name)
+        table = parsed(read_signals, settings.signals, market=market.name)
         recordings, notes = dict(table.recordings), [*notes, *table.notes]
     signals = SignalSource(
         market.zone, recordings, scenario.backtest.seed, scenario.backtest.signal
@@ -100,7 +101,7 @@ def load_prices(
     sources: Sequence[Source], scenario: Scenario, market: Market, rates: dict[str, float]
 ) -> tuple[PriceBook, str, list[str]]:
     """The series that bear on the market's products, the location that they are for, and notes."""
-    table = read_prices(sources, market=market.name, location=scenario.market.location)
+    table = parsed(read_prices, sources, market=market.name, location=scenario.market.location)
     auctions = _auctions_ever(market)
     foreign = set(get_market(market.name).product_names) - set(market.product_names)
     series, location = {}, scenario.market.location or ""

@@ -89,7 +89,8 @@ def settle(
         **comparison,
         notes=list(dict.fromkeys(notes)),
     )
-    return save(Run("settle", scenario, summary, frames), out, force=force)
+    given = (awards, meter, instructions, availability, compare)
+    return save(Run("settle", scenario, summary, frames), out, force=force, inputs=given)
 
 
 def _read(

@@ -190,7 +190,18 @@ class Simulation:
             name: np.diff(np.interp(edges_s, regular_s, np.r_[0, np.cumsum(moved)]))
             for name, moved in calls.mileage.items()
         }
-        return DispatchTask(edges_s, called, schedule, vehicles, self.wear.needs_traces), mileage
+        settings = self.scenario.backtest
+        task = DispatchTask(
+            edges_s,
+            called,
+            schedule,
+            vehicles,
+            keep_traces=self.wear.needs_traces,
+            departure_margin_s=round(HOUR_S * settings.departure_margin_hours),
+            need_margin=settings.need_margin_share,
+            may_rebase=settings.rebase,
+        )
+        return task, mileage
 
     def _callable(self, problem: BidProblem, edges_s: Ints) -> Floats:
         """Legs by steps: 0 where a product paid as bid has no activation price, and so no call."""
@@ -252,7 +263,7 @@ def _delivery(
     return Delivery(
         edges_s=task.edges_s,
         metered_mw=(result.charge_kw - result.discharge_kw) / 1000,
-        base_mw=plan.base_mw[interval],
+        base_mw=plan.base_mw[interval] if result.base_kw is None else result.base_kw / 1000,
         called_up=called[-1],
         called_down=called[1],
         mileage=mileage,

@@ -13,6 +13,7 @@ from fleets.sessions import Sessions
 from fleets.vehicles import Vehicles
 
 _TRAILING_WEEKS = 8
+_CHANCE = 2.0  # standard deviations
 _JITTER_S = 600
 _CACHED_DAYS = 80
 _KEYS_PER_DAY = 10**9
@@ -22,8 +23,9 @@ _KEYS_PER_DAY = 10**9
 class FleetLog:
     """The sessions of a log, sorted by arrival, and their vehicles row for row.
 
-    With `sessions_per_day`, each day is drawn afresh: it keeps its size relative to the trailing
-    eight weeks, and takes its stays from the same weekday of those weeks.
+    With `sessions_per_day`, each day is drawn afresh from its like: the same weekday in the
+    trailing eight weeks, where the count differs from its own by no more than chance. So holidays
+    and outages stay, while a small log's counting noise is not blown up with it.
     """
 
     sessions: Sessions
@@ -116,8 +118,16 @@ class FleetLog:
         bounds_s = [self.midnight_s(day), self.midnight_s(day + timedelta(days))]
         return slice(*np.searchsorted(self.vehicles.arrival_s, bounds_s).tolist())
 
+    def _count(self, day: date, days: int = 1) -> int:
+        rows = self._rows(day, days)
+        return int(rows.stop - rows.start)
+
     def _donor_days(self, day: date) -> Sequence[date]:
-        return [day - timedelta(weeks=weeks) for weeks in range(_TRAILING_WEEKS)]
+        own = self._count(day)
+        earlier = (day - timedelta(weeks=weeks) for weeks in range(1, _TRAILING_WEEKS))
+        counts = {other: self._count(other) for other in earlier if own and other >= self.span[0]}
+        # Two Poisson counts of one mean differ with a variance equal to their sum.
+        return [day, *(d for d, n in counts.items() if (n - own) ** 2 <= _CHANCE**2 * (n + own))]
 
     def _may_stay_until_s(self, day: date) -> int:
         """No vehicle drawn for the day stays beyond this."""
@@ -133,15 +143,14 @@ class FleetLog:
         return int(datetime.combine(day, time(12), ZoneInfo(self.zone)).timestamp())
 
     def _draw(self, day: date, mean_count: float) -> Vehicles:
-        own = self._rows(day)
-        if own.stop == own.start:
-            return self.vehicles.take(own)
+        if not self._count(day):
+            return self.vehicles.take(slice(0))
         first_day, last_day = self.span
-        # The log's first weeks have none before them, so they are measured against each other.
-        window_start = max(first_day, day - timedelta(weeks=_TRAILING_WEEKS, days=-1))
-        window_days = max((day - window_start).days + 1, min(14, (last_day - first_day).days + 1))
-        window = self._rows(window_start, window_days)
-        count = mean_count * (own.stop - own.start) * window_days / (window.stop - window.start)
+        # Whole weeks. The log's first two have none before them, and are measured against each other.
+        weeks = min(((day - first_day).days + 1) // 7, _TRAILING_WEEKS)
+        window_days = 7 * weeks if weeks >= 2 else min(14, (last_day - first_day).days + 1)
+        window_start = max(first_day, day - timedelta(window_days - 1))
+        scale = mean_count * window_days / self._count(window_start, window_days)
 
         donors = [(donor, self._rows(donor)) for donor in self._donor_days(day)]
         rows = np.concatenate([np.arange(part.start, part.stop) for _, part in donors])
@@ -150,7 +159,7 @@ class FleetLog:
             [part.stop - part.start for _, part in donors],
         )
         random = np.random.default_rng([self.seed, day.toordinal()])
-        picks = random.integers(len(rows), size=int(count + random.random()))
+        picks = random.integers(len(rows), size=random.poisson(scale * len(rows) / len(donors)))
         drawn = self.vehicles.take(rows[picks])
         arrival_s = drawn.arrival_s + moved_s[picks]
         arrival_s += random.integers(-_JITTER_S, _JITTER_S + 1, len(picks))

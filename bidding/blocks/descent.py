@@ -39,7 +39,7 @@ class Descent:
         )
         self._price = np.zeros(size - count)
         self._hours = np.zeros(size - count)
-        self._drive_back(np.flatnonzero(self._own & (start > program.upper + CLOSE_KW)))
+        self._drive_back(np.flatnonzero(self._own & (start > program.upper + 1e-7)))
         self._open_market(start)
 
     @property

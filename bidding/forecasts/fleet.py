@@ -16,7 +16,8 @@ from markets.clock import instant_s
 HISTORY_DAYS = 56
 ENOUGH_DAYS = 14
 _SAMPLE_DAYS = 4
-_LEAST_SAMPLE = 150  # sessions; a larger fleet is sampled at its own size
+_LEAST_SAMPLE = 70  # sessions
+_SAMPLE_PER_ROOT = 20  # a large fleet's sample grows with the root of its size
 _TREND_DAYS = 5
 _SUNDAY = 6
 _KEYS_PER_DAY = 10**9
@@ -174,7 +175,11 @@ def _sample(known: Known, like: list[date], day: date, count: float) -> Vehicles
         for past in like
     ]
     pooled = parts[0].joined(parts[1:]).truthful()
-    size = min(len(pooled), max(_LEAST_SAMPLE, round(count))) if count > 0 else 0
+    size = (
+        min(len(pooled), max(_LEAST_SAMPLE, round(min(count, _SAMPLE_PER_ROOT * count**0.5))))
+        if count > 0
+        else 0
+    )
     if not size:
         return pooled.take(slice(0))
     # Evenly through the sessions in order of arrival and need, which keeps the mix of both.

@@ -26,6 +26,7 @@ def solve_with_clarabel(
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1  # the same answer on every machine
+    settings.iterative_refinement_enable = False  # 40% of the time, for no better an optimum
     settings.time_limit = (limits or Limits()).time_s
     result = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.diags_array(program.curvature)),

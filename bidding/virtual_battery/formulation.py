@@ -1,26 +1,23 @@
 """Solve the virtual-battery model and read a plan from it."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from bidding.blocks.descent import Descent, is_separable
-from bidding.blocks.layout import Layout, cut
-from bidding.blocks.steering import to_awards, to_lots
-from bidding.lots import fix_coarse_lots, solve_in_lots, with_integer_lots
+from bidding.blocks.descent import Descent
+from bidding.blocks.layout import cut
+from bidding.blocks.steering import to_awards
+from bidding.lots import smallest_kw, with_integer_lots
 from bidding.problem import CLOSED, BidProblem, Plan
 from bidding.program import Limits, Program, Solution, Solver
-from bidding.solvers.clarabel import solve_with_clarabel
 from bidding.solvers.highs import solve_with_highs
 from bidding.virtual_battery.model import Model, build_model
 from bidding.virtual_battery.one_way import OneWaySolver, in_present_directions
-from fleets.batteries import NO_SITE, Aggregation, Batteries, virtual_batteries
+from bidding.virtual_battery.solving import Method
+from fleets.batteries import Aggregation, Batteries, virtual_batteries
 from markets.arrays import Bools, Floats
 from markets.clock import describe_spans
 
-# Up to this many cells, a search over binaries takes no longer than a large linear program.
-_SMALL_CELLS = 100
 _NOISE_KWH = 1e-3
 
 
@@ -28,9 +25,8 @@ _NOISE_KWH = 1e-3
 class _Workings:
     """What a revision of a plan starts from."""
 
-    model: Model
+    method: Method
     batteries: Batteries
-    layout: Layout
     solution: Solution
 
 
@@ -38,7 +34,7 @@ class _Workings:
 class VirtualBattery:
     """The formulation.
 
-    Without a `solver`, independent batteries are solved one by one, and others by HiGHS. With
+    Without a `solver`, independent batteries are solved one by one, and others by HiGHS or Clarabel. With
     `exact` limits, lots and directions are integers of one search.
     """
 
@@ -47,62 +43,55 @@ class VirtualBattery:
     exact: Limits | None = None
 
     def __call__(self, problem: BidProblem) -> Plan:
-        # A user's own constraints live in the Pyomo model, which the descent does not see.
-        customised = getattr(self.solver, "customise", None) is not None
         earlier = problem.revises
-        if earlier is not None and isinstance(earlier.workings, _Workings) and not customised:
-            return _revised(earlier, earlier.workings, problem)
+        if earlier is not None and isinstance(earlier.workings, _Workings):
+            if not earlier.workings.method.customised:
+                return _revised(earlier, earlier.workings, problem)
+        if problem.lot_sizes:
+            problem = _without_unreachable_lots(problem)
         costs = _charging_costs(problem)
         batteries = virtual_batteries(problem.vehicles, problem.edges_s, self.aggregation, costs)
         model = build_model(problem, batteries)
-        program, side, layout = model.program, model.side, cut(model.program, model.blocks())
-        solver = general = self.solver or solve_with_highs
-        if self.solver is None and (batteries.site == NO_SITE).all():
-            solver = partial(_solve_apart, model, layout) if is_separable(layout, program, side) else solver
-        solution = solver(program)
+        program = model.program
+        method = Method(model, cut(program, model.blocks()), self.solver)
+        solution = method.optimum(program)
         notes: tuple[str, ...] = ()
         short = np.r_[solution.values, 0.0][model.unmet] > _NOISE_KWH
         if short.any():
             program, note = _without_calls_at_short_sites(program, model, batteries, short)
-            solution, notes = solver(program, solution), (note,)
-
-        solve = OneWaySolver(model, solver)
-        if self.exact is not None:
-            whole = with_integer_lots(program, side) if problem.lot_sizes else program
-            solution = solve.search(whole, general, self.exact)
-            plan = _plan(problem, _Workings(model, batteries, layout, solution))
-            return replace(plan, gap=solution.gap, notes=notes)
-        if solve.both_ways(solution.values).any():
-            if len(model.cells) <= _SMALL_CELLS and solver is not solve_with_clarabel:
-                solution = solve.search(program, general, Limits(gap=1e-6))
-            solution = solve(program, solution)
-        if problem.lot_sizes and customised:
-            _, solution = solve_in_lots(program, solution, side, solve)
-        elif problem.lot_sizes:
-            program, solution = fix_coarse_lots(program, solution, side, solve)
-            program = in_present_directions(program, model, solution.values)
-            descent = Descent(layout, program, side, solution.values)
-            solution = descent.solution(to_lots(descent, program))
-        return replace(_plan(problem, _Workings(model, batteries, layout, solution)), notes=notes)
+            solution, notes = method.optimum(program, solution), (note,)
+        gap = None
+        if self.exact is None:
+            solution = method.one_way_in_lots(program, solution)
+        else:
+            whole = with_integer_lots(program, model.side) if problem.lot_sizes else program
+            solver = self.solver or solve_with_highs
+            solution = OneWaySolver(model, solver).search(whole, solver, self.exact)
+            gap, solution = (
+                solution.gap,
+                replace(solution, values=solution.values[: len(program.cost)]),
+            )
+        return replace(_plan(problem, _Workings(method, batteries, solution)), gap=gap, notes=notes)
 
 
-def _solve_apart(
-    model: Model,
-    layout: Layout,
-    program: Program,
-    start: Solution | None = None,
-    limits: Limits | None = None,
-) -> Solution:
-    """A solver for independent batteries; HiGHS steps in if rounding errors defeat it."""
-    values = model.charging_late() if start is None else start.values
-    descent = Descent(layout, program, model.side, values)
-    solved = descent.sweep(everywhere=start is None)
-    return descent.solution(program) if solved else solve_with_highs(program)
+def _without_unreachable_lots(problem: BidProblem) -> BidProblem:
+    """Close the blocks in which all chargers together are short of one lot."""
+    vehicles = problem.vehicles
+    swing_kw = (vehicles.charge_kw + vehicles.discharge_kw) @ (
+        vehicles.presence(problem.edges_s) > 0
+    )
+    products = []
+    for terms in problem.products:
+        most_kw = terms.firm_share * swing_kw / len(terms.product.signs)
+        short = (most_kw < smallest_kw(terms.product) - 1e-6) & np.isnan(terms.committed_mw)
+        block = np.where(np.isin(terms.block, terms.block[short]), CLOSED, terms.block)
+        products.append(replace(terms, block=block))
+    return replace(problem, products=tuple(products))
 
 
 def _revised(plan: Plan, earlier: _Workings, problem: BidProblem) -> Plan:
     """The plan moved to its awards, at the prices that the auction gave."""
-    model, values = earlier.model, earlier.solution.values
+    model, values = earlier.method.model, earlier.solution.values
     side, program = model.side, model.program
     energy_mw = plan.energy_mw.copy()
     if problem.awarded_energy_mw is not None:
@@ -117,7 +106,7 @@ def _revised(plan: Plan, earlier: _Workings, problem: BidProblem) -> Plan:
     cost[side.bought] += (problem.energy_price - side.problem.energy_price) * problem.hours
     selling = energy_mw < np.minimum(plan.energy_mw, 0) - 1e-9
     program = in_present_directions(replace(program, cost=cost), model, values, selling)
-    descent = Descent(earlier.layout, program, side, values)
+    descent = Descent(earlier.method.layout, program, side, values)
     to_awards(descent, program)
     return _plan(problem, replace(earlier, solution=descent.solution(program)))
 
@@ -162,7 +151,7 @@ def _without_calls_at_short_sites(
 
 
 def _plan(problem: BidProblem, workings: _Workings) -> Plan:
-    model, batteries, solution = workings.model, workings.batteries, workings.solution
+    model, batteries, solution = workings.method.model, workings.batteries, workings.solution
     cells = model.cells
 
     def fleet_mw(cell_kw: Floats) -> Floats:

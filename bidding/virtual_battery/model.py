@@ -76,10 +76,10 @@ class Model:
         return block_of[:-1]
 
     def charging_late(self) -> Floats:
-        """A feasible point where no site limit binds: no capacity, and no charging until it is due."""
+        """A point that is feasible but for site limits: no capacity, and no charging until it is due."""
         cells, values = self.cells, np.zeros(len(self.program.cost) + 1)
         start_kwh = np.bincount(cells.battery, cells.start_kwh)[cells.battery]
-        values[self.stored] = stored_kwh = np.maximum(self.program.lower[self.stored], start_kwh)
+        values[self.stored] = stored_kwh = np.maximum(cells.due_kwh, start_kwh)
         gained_kwh = stored_kwh - np.where(cells.first, start_kwh, np.roll(stored_kwh, 1))
         values[self.charge] = (
             gained_kwh / cells.hours / self.side.problem.vehicles.charge_efficiency
@@ -154,6 +154,9 @@ class _Rows:
         )
         builder.terms(side.base_rows[cells.interval], [self.charge, self.discharge], [[1], [-1]])
         self.legs = tuple(self._leg(index) for index in range(len(problem.legs)))
+        self.selling = np.any(
+            [self._has(sign, part) for sign in (-1, 1) for part in ("easing", "reversing")], axis=0
+        )
         # Under a site limit a need may be out of reach, so there it is a row with a costly slack.
         due_kwh = np.where(cells.site == NO_SITE, cells.due_kwh, -np.inf)
         lowest_kwh = np.minimum(np.maximum(cells.floor_kwh, due_kwh), cells.ceiling_kwh)
@@ -253,8 +256,7 @@ class _Rows:
         # The row is left out where even the longest call from the floor stays above what is due.
         longest = max((leg.hold_hours for leg in upward), default=0.0)
         lowest_kwh = cells.floor_kwh - self.gain * cells.charge_kw * (longest - cells.hours).clip(0)
-        called = self._has(-1, "easing") | self._has(-1, "reversing")
-        needed = (called | (cells.site != NO_SITE)) & (cells.due_kwh > lowest_kwh)
+        needed = (self.selling | (cells.site != NO_SITE)) & (cells.due_kwh > lowest_kwh)
         rows = self._rows("departure_need", needed, lower=cells.due_kwh - cells.start_kwh)
         terms(rows, [self.stored_before, self.unmet[cells.battery]])
         terms(rows, self.charge, self.gain * cells.hours)
@@ -264,16 +266,14 @@ class _Rows:
             terms(rows, leg.reversing, -self.drain * leg.hold_hours)
 
     def holding_energy(self) -> None:
-        """A full call from the start of the interval neither empties nor overfills the battery."""
+        """A full call from the interval's start, or none at all, neither empties nor overfills the battery."""
         cells, terms = self.cells, self.builder.terms
         for sign, name, along, stored, limit_kwh in (
             (-1, "up", self.discharge, self.drain, cells.floor_kwh),
             (1, "down", self.charge, self.gain, cells.ceiling_kwh),
         ):
             room_kwh = sign * (limit_kwh - cells.start_kwh)
-            rows = self._rows(
-                f"{name}_holding_energy", self._has(sign, "reversing"), upper=room_kwh
-            )
+            rows = self._rows(f"{name}_holding_energy", self.selling & (along >= 0), upper=room_kwh)
             terms(rows, self.stored_before, sign)
             terms(rows, along, stored * cells.hours)
             for leg in self.legs:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bidding.program import Limits, Program, ProgramBuilder, Solution, Solver
+from bidding.program import Limits, Program, ProgramBuilder, Solution, Solver, SolverError
 from bidding.virtual_battery.model import Model
 from markets.arrays import Bools, Floats
 
-_NOISE_KW = 1e-4
+_NOISE_KW = 1e-3
 
 
 @dataclass
@@ -28,6 +28,10 @@ class OneWaySolver:
             both = self.both_ways(start.values)
             if not both.any():
                 return start
+            if np.isin([self.model.charge[both], self.model.discharge[both]], closed).any():
+                raise SolverError(
+                    "A battery could not be kept from charging and discharging at once"
+                )
             self.close_weaker(start.values, both)
 
     def search(self, program: Program, solver: Solver, limits: Limits) -> Solution:

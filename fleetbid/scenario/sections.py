@@ -202,6 +202,16 @@ class BacktestSection(Section):
         description="Standard deviation of the error in the departures that dispatch is told",
     )
     need_noise_share: NotNegative = Field(default=0.0, description="The same for needs, as a share")
+    departure_margin_hours: NotNegative = Field(
+        default=0.0, description="Vehicles are ready this much before the stated departure"
+    )
+    need_margin_share: NotNegative = Field(
+        default=0.0, description="And get this share more than the stated need"
+    )
+    rebase: bool = Field(
+        default=True,
+        description="Predictive dispatch may move its base power in real time, as imbalance",
+    )
     compare_foresight: bool = Field(
         default=False,
         description="Also runs with perfect foresight, and reports the share captured",

@@ -24,7 +24,9 @@ _INSTANT_H = 1e-6  # stands for a holding time of zero
 _ROUNDING_KW = 1e-6
 
 
-def available_kw(day: Day, sign: int, stored_kwh: Floats, reach_kw: Floats) -> Floats:
+def available_kw(
+    day: Day, sign: int, stored_kwh: Floats, base_kw: Floats, reach_kw: Floats
+) -> Floats:
     """By step, for one direction. `reach_kw` is the fleet's power at its limit in that direction.
 
     `stored_kwh` is interval edges by vehicles.
@@ -39,6 +41,9 @@ def available_kw(day: Day, sign: int, stored_kwh: Floats, reach_kw: Floats) -> F
     truth[NEED] = np.minimum(vehicles.need_kwh, vehicles.ceiling_kwh)
     hold_hours = schedule.hold_hours[legs].clip(_INSTANT_H).astype(np.float64)
     first_step = np.searchsorted(day.interval, np.arange(day.interval[-1] + 2))
+    step_h = np.diff(day.step_edges_h)
+    mean_base_kw = np.bincount(day.interval, base_kw * step_h) / np.bincount(day.interval, step_h)
+    base_discharge_kw = np.maximum(day.base_discharge_kw[: len(mean_base_kw)], -mean_base_kw)
     held, passing_kw = np.ones(len(sold_kw)), np.zeros(len(sold_kw))
     _held_share(
         float(sign),
@@ -50,8 +55,8 @@ def available_kw(day: Day, sign: int, stored_kwh: Floats, reach_kw: Floats) -> F
         day.interval_edges_h,
         day.step_edges_h,
         first_step,
-        schedule.base_kw.astype(np.float64),
-        day.base_discharge_kw.astype(np.float64),
+        mean_base_kw,
+        base_discharge_kw,
         np.ascontiguousarray(capacity_kw.T),
         hold_hours,
         held,
@@ -63,8 +68,8 @@ def available_kw(day: Day, sign: int, stored_kwh: Floats, reach_kw: Floats) -> F
     # Until the holding time is used up, those coming and going may explain the gap: the bid counts
     # them by their mean over the interval.
     call_kw = day.down_kw if sign > 0 else day.up_kw
-    room_kw = (sign * (reach_kw - schedule.base_kw[day.interval])).clip(0)
-    called_kwh = np.cumsum(call_kw * np.diff(day.step_edges_h))
+    room_kw = (sign * (reach_kw - base_kw)).clip(0)
+    called_kwh = np.cumsum(call_kw * step_h)
     called_kwh -= np.append(0, called_kwh)[first_step[day.interval]]
     within_hold = called_kwh <= (hold_hours @ capacity_kw)[day.interval] + _ROUNDING_KW
     excused_kw = room_kw + passing_kw * within_hold

@@ -14,11 +14,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 HUGE = 1e30  # no limit, in arithmetic that an infinity would spoil
 
-# Reordering sums lets loops use vector instructions. Infinities keep their meaning.
+# Sums are never reordered: that made freshly compiled and cached code give different results.
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"reassoc", "nsz", "nnan", "arcp"},
+    "fastmath": {"nsz", "nnan"},
     "no_cfunc_wrapper": True,
 }
 

@@ -24,7 +24,7 @@ class Predictive:
 
     def __call__(self, task: DispatchTask) -> DispatchResult:
         day = lay_out(task)
-        return run_day(day, _Steering(day, Planner(day, self.tuning)))
+        return run_day(day, _Steering(day, Planner(day, self.tuning)), rebase=task.may_rebase)
 
 
 class _Steering:

@@ -16,7 +16,9 @@ ARRIVAL, DEPARTURE, DEADLINE, CHARGE, DISCHARGE, FLOOR, NEED, CEILING = range(8)
 # Rows of their state, in kWh.
 STORED, CHARGED, DISCHARGED = range(3)
 # Rows of the fleet's figures by step, in kW.
-CHARGING, DISCHARGING, LOWEST, HIGHEST = range(4)
+CHARGING, DISCHARGING, LOWEST, HIGHEST, BASE = range(5)
+# Rows of what is promised by step, in kW.
+CALL, SOLD_UP, SOLD_DOWN = range(3)
 # Rows of their goals for the interval: stored energy, by when, and the signed power limit.
 GOAL_KWH, GOAL_UNTIL, GOAL_RATE = range(3)
 # Marks of power that all vehicles reach before any goes further. So nobody discharges while another
@@ -37,6 +39,7 @@ class Window(NamedTuple):
     goal: Floats  # where that path ends
     guard_kwh: Floats  # steps by vehicles: the least at the step's end that the site allows
     own_kw: Floats  # steps by vehicles: a vehicle's own rule while plugged in, or inf
+    promised_kw: Floats  # given only where the base power may move
     site_starts: Ints  # vehicles are in order of site
     site_limit_kw: Floats
 
@@ -150,6 +153,16 @@ def _limit_sites(
                     bound[i] = out[i]
 
 
+@subroutine
+def _rebased(base: float, lowest: float, highest: float, window: Window, step: int) -> float:
+    """The base power nearest to the one wanted that leaves room for what was sold, both ways."""
+    up, down = window.promised_kw[SOLD_UP, step], window.promised_kw[SOLD_DOWN, step]
+    share = clip((highest - lowest) / clip(up + down, _SMALLEST_KW, HUGE), 0.0, 1.0)
+    # Downward room is not worth the wear of feeding in for it.
+    most = clip(highest - share * down, clip(base, -HUGE, 0.0), HUGE)
+    return clip(base, lowest + share * up, clip(most, lowest, highest))
+
+
 @kernel
 def run_steps(
     rule: int,
@@ -205,14 +218,20 @@ def run_steps(
         for i in range(count):
             justified += clip(clip(idle[i], -HUGE, 0.0), low[i], high[i])
         total = clip(window.total_kw[step], justified, HUGE)
+        lowest, highest = 0.0, 0.0
+        for i in range(count):
+            lowest += low[i]
+            highest += high[i]
+        if len(window.promised_kw):
+            call = window.promised_kw[CALL, step]
+            fleet_kw[BASE, step] = _rebased(total - call, lowest, highest, window, step)
+            total = fleet_kw[BASE, step] + call
         share(total, low, high, marks, as_index(0), key, slope, power, scratch)
 
-        charging, discharging, lowest, highest = 0.0, 0.0, 0.0, 0.0
+        charging, discharging = 0.0, 0.0
         for i in range(count):
             charging += clip(power[i], 0.0, HUGE)
             discharging += clip(-power[i], 0.0, HUGE)
-            lowest += low[i]
-            highest += high[i]
         fleet_kw[CHARGING, step], fleet_kw[DISCHARGING, step] = charging, discharging
         fleet_kw[LOWEST, step], fleet_kw[HIGHEST, step] = lowest, highest
         for i in range(count):

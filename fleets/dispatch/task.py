@@ -44,6 +44,8 @@ class DispatchTask:
     # Protection against wrong statements: be ready this much early, with this share more energy.
     departure_margin_s: int = 0
     need_margin: float = 0.0
+    # Whether a controller may declare another base power in real time, to keep sold capacity there.
+    may_rebase: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,8 @@ class DispatchResult:
     target_kw: Floats  # by step: base power and calls
     charge_kw: Floats  # by step: sum over the vehicles that charge
     discharge_kw: Floats  # by step: sum over the vehicles that discharge, positive
-    available_up_kw: (
-        Floats  # by step: how much of the capacity sold was there, for its holding time
-    )
+    # By step: how much of the capacity sold was there, for its holding time.
+    available_up_kw: Floats
     available_down_kw: Floats
     stored_kwh: Floats  # vehicles by the schedule's edges within the day; constant while away
     charged_kwh: Floats  # by vehicle, grid side
@@ -63,6 +64,7 @@ class DispatchResult:
     unmet_kwh: Floats  # by vehicle, grid side; 0 for those that have not left yet
     mismatch_kwh: float  # integral of the distance between target and power
     traces_kwh: Floats | None = None  # vehicles by step edges
+    base_kw: Floats | None = None  # by step, where another than the schedule's was declared
 
 
 class Dispatcher(Protocol):

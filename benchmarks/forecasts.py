@@ -1,0 +1,60 @@
+"""What honest forecasts earn, as a share of what perfect foresight earns, both after settlement.
+
+`python -m benchmarks.forecasts [known|forecast] [YEAR...]`: with the JPL sessions known in advance,
+or with the fleet forecast too at 1,000 sessions a day.
+"""
+
+import sys
+
+import fleetbid
+from benchmarks.real_data import ERCOT_YEARS, data_folder, ercot_year
+from fleetbid.backtesting import run_backtest
+from fleetbid.inputs import Parts, load_inputs
+
+PERFECT = {"bidding.price_forecast": "perfect", "bidding.fleet_forecast": "perfect"}
+
+
+def summaries(year, settings, *variants):
+    scenario = fleetbid.load_scenario(ercot_year(data_folder(), year), settings)
+    inputs = load_inputs(scenario)
+    return [
+        run_backtest(fleetbid.load_scenario(scenario, variant), inputs, Parts()).summary
+        for variant in variants
+    ]
+
+
+def sessions_known(year):
+    for discharge_kw, target in ((0, 0.86), (7, 0.94)):
+        settings = {
+            "backtest.start": f"{year}-01-30",
+            "bidding.fleet_forecast": "perfect",
+            "bidding.lot_sizes": False,
+            "fleet.discharge_kw": discharge_kw,
+        }
+        runs = summaries(year, settings, PERFECT, {}, {"bidding.curves": False})
+        best, curves, plain = (run["value"] for run in runs)
+        print(
+            f"{year}, sessions known, discharge {discharge_kw} kW: foresight {best:,.0f}, "
+            f"curves {curves:,.0f} ({curves / best:.1%}; target {target:.0%}), "
+            f"quantities {plain:,.0f} ({plain / best:.1%})",
+            flush=True,
+        )
+
+
+def fleet_forecast(year):
+    settings = {"backtest.start": f"{year}-01-30", "fleet.sessions_per_day": 1000}
+    best, honest = summaries(year, settings, PERFECT, {})
+    print(
+        f"{year}, 1,000 sessions a day: foresight {best['value']:,.0f}, forecasts "
+        f"{honest['value']:,.0f} ({honest['value'] / best['value']:.1%}; target 80%), capacity "
+        f"there on {honest['capacity_there_share']:.2%} (target 99%), penalties "
+        f"{honest['cash']['penalty']:,.0f}, unmet {honest['unmet_kwh']} kWh",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    studies = {"known": sessions_known, "forecast": fleet_forecast}
+    for study in [studies[word] for word in sys.argv[1:] if word in studies] or studies.values():
+        for year in [int(word) for word in sys.argv[1:] if word.isdigit()] or ERCOT_YEARS:
+            study(year)

@@ -1,0 +1,92 @@
+"""Which method solves the virtual-battery model, and how its solution reaches lots."""
+
+from dataclasses import dataclass
+
+from bidding.blocks.descent import Descent, is_separable
+from bidding.blocks.layout import Layout
+from bidding.blocks.steering import to_lots
+from bidding.lots import fix_coarse_lots, solve_in_lots
+from bidding.program import Limits, Program, Solution, Solver
+from bidding.solvers.clarabel import solve_with_clarabel
+from bidding.solvers.highs import solve_with_highs
+from bidding.virtual_battery.model import Model
+from bidding.virtual_battery.one_way import OneWaySolver, in_present_directions
+from fleets.batteries import NO_SITE
+
+# Up to this many cells, a search over binaries takes no longer than a large linear program.
+_SEARCH_CELLS = 100
+# Beyond this many, the simplex method falls behind the interior-point one on tied batteries.
+_SIMPLEX_CELLS = 300
+
+
+@dataclass(frozen=True)
+class Method:
+    """A model with the solver that the user chose, or None for the one that suits it."""
+
+    model: Model
+    layout: Layout
+    chosen: Solver | None
+
+    @property
+    def customised(self) -> bool:
+        """A user's own constraints live in the Pyomo model, which the descent does not see."""
+        return getattr(self.chosen, "customise", None) is not None
+
+    def optimum(
+        self, program: Program, start: Solution | None = None, limits: Limits | None = None
+    ) -> Solution:
+        """The linear program's optimum."""
+        model = self.model
+        if self.chosen is not None:
+            return self.chosen(program, start)
+        if (model.cells.site == NO_SITE).all() and is_separable(self.layout, program, model.side):
+            descent = Descent(self.layout, program, model.side, model.charging_late())
+            if descent.sweep(everywhere=True):
+                return descent.solution(program)
+        if len(model.cells) <= _SIMPLEX_CELLS:
+            return solve_with_highs(program, start)
+        # An interior point uses all equal options a little; the pass moves on to one of them.
+        return self.nearby(program, solve_with_clarabel(program), everywhere=True)
+
+    def nearby(
+        self,
+        program: Program,
+        start: Solution | None = None,
+        limits: Limits | None = None,
+        *,
+        everywhere: bool = False,
+    ) -> Solution:
+        """A good solution after a small change of bounds."""
+        if start is None or self.customised:
+            return self.optimum(program, start)
+        descent = Descent(self.layout, program, self.model.side, start.values)
+        if descent.sweep(everywhere=everywhere) or everywhere:
+            return descent.solution(program)
+        return (self.chosen or solve_with_highs)(program)
+
+    def one_way_in_lots(self, program: Program, solution: Solution) -> Solution:
+        """From the optimum to a plan that a battery can follow and the market takes."""
+        model, side = self.model, self.model.side
+        small = len(model.cells) <= _SEARCH_CELLS
+        solve = OneWaySolver(model, self.optimum if small else self.nearby)
+        if solve.both_ways(solution.values).any():
+            if small and self.chosen is not solve_with_clarabel:
+                solution = solve.search(program, self.chosen or solve_with_highs, Limits(gap=1e-6))
+            solution = solve(program, solution)
+        if not side.problem.lot_sizes:
+            return solution
+        if self.customised:
+            return solve_in_lots(program, solution, side, solve)[1]
+
+        def afresh(program: Program, start: Solution) -> Solution:
+            return solve(program, self.optimum(program))
+
+        def around(program: Program, start: Solution) -> Solution:
+            return solve(program, self.nearby(program, start, everywhere=True))
+
+        program, solution = fix_coarse_lots(
+            program, solution, side, afresh, afresh if small else around
+        )
+        program = in_present_directions(program, model, solution.values)
+        descent = Descent(self.layout, program, side, solution.values)
+        return descent.solution(to_lots(descent, program))

@@ -1,0 +1,90 @@
+"""Whatever comes after the gate may change, or be missing, and the bid stays the same."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fleetbid
+from data_adapters.csv_output import csv_bytes
+from tests.scenarios import ZONES
+
+DAY = date(2024, 6, 6)
+GATES = {"caiso": "10:00", "ercot": "10:00", "swiss": "08:00", "italy": "12:00"}
+SIGNALS = {"caiso": "regulation", "ercot": "regulation", "swiss": "fcr", "italy": "msd"}
+
+
+@pytest.fixture(scope="module", params=GATES)
+def case(request, tmp_path_factory):
+    market = request.param
+    scenario = fleetbid.init(tmp_path_factory.mktemp(market), market)
+    tables = {}
+    for name, columns in (("prices", ["start", "end"]), ("sessions", ["arrival", "departure"])):
+        table = tables[name] = pd.read_csv(scenario.parent / f"{name}.csv")
+        for column in columns:
+            table[column] = pd.to_datetime(table[column], utc=True)
+    starts = pd.date_range("2024-05-15", "2024-06-10", freq="5min", tz="UTC")
+    levels = np.random.default_rng(0).uniform(-0.5, 0.5, len(starts))
+    tables["signals"] = pd.DataFrame({"start": starts, "signal": SIGNALS[market], "level": levels})
+    return market, scenario, tables
+
+
+def overrides(tables):
+    return {
+        "market.prices": [tables["prices"]],
+        "market.signals": [tables["signals"]],
+        "fleet.sessions": [tables["sessions"]],
+    }
+
+
+def after_gate(market, tables):
+    """By table, the rows that nobody knew at the day's first gate."""
+    gate = pd.Timestamp(f"2024-06-05 {GATES[market]}", tz=ZONES[market])
+    prices = tables["prices"]
+    in_real_time = prices["product"].str.contains("real_time|activation")
+    midnight = pd.Timestamp(DAY, tz=ZONES[market])
+    return {
+        "prices": prices["end"] > in_real_time.map({True: gate, False: midnight}),
+        "sessions": tables["sessions"]["departure"] > gate,
+        "signals": tables["signals"]["start"] >= gate,
+    }
+
+
+def altered(market, tables):
+    late = after_gate(market, tables)
+    copies = {name: table.copy() for name, table in tables.items()}
+    copies["prices"].loc[late["prices"], "price"] *= 3
+    copies["sessions"].loc[late["sessions"], "energy_kwh"] *= 0.5
+    copies["sessions"].loc[late["sessions"], "departure"] += pd.Timedelta(minutes=95)
+    copies["signals"].loc[late["signals"], "level"] = 0.9
+    return copies
+
+
+def test_bid_ignores_what_follows_the_gate(case):
+    market, scenario, tables = case
+    late = after_gate(market, tables)
+    late["sessions"] &= tables["sessions"]["arrival"] > pd.Timestamp("2024-06-05 22:00", tz="UTC")
+    cut = {name: table[~late[name]] for name, table in tables.items()}
+    runs = [
+        fleetbid.bid(scenario, DAY, overrides=overrides(each))
+        for each in (tables, altered(market, tables), cut)
+    ]
+    assert len(runs[0].bids) > 10
+    for run in runs[1:]:
+        assert csv_bytes(run.bids) == csv_bytes(runs[0].bids)
+        assert run.files == runs[0].files
+
+
+def test_back_test_bids_ignore_what_follows_their_gate(case):
+    market, scenario, tables = case
+    # In these two markets a later auction rightly knows an earlier one's result.
+    first = {"swiss": ["fcr"], "italy": ["energy"]}.get(market)
+    period = {"backtest.start": "2024-06-05", "backtest.end": DAY}
+    found = []
+    for each in (tables, altered(market, tables)):
+        bids = fleetbid.backtest(scenario, overrides=overrides(each) | period).bids
+        bids = bids[bids["start"].dt.date == DAY]
+        found.append(bids[bids["product"].isin(first)] if first else bids)
+    assert len(found[0])
+    assert csv_bytes(found[1]) == csv_bytes(found[0])

@@ -1,0 +1,120 @@
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from data_adapters.fleet_log import shifted, weeks_to_cover
+from fleets.batteries import virtual_batteries
+from fleets.errors import FleetError
+from fleets.log import FleetLog
+from fleets.sessions import Sessions
+from fleets.states import ending_at, uncontrolled_kwh
+from fleets.synthetic import synthetic_sessions
+from fleets.vehicles import FleetDefaults, vehicles_from
+
+ZONE = "America/Chicago"
+HOURS_S = np.arange(5) * 3600
+
+
+def vehicle(arrival_h=0.0, departure_h=4.0, energy_kwh=10.0, defaults=None, **columns):
+    sessions = Sessions.of([3600 * arrival_h], [3600 * departure_h], [energy_kwh], **columns)
+    return vehicles_from(sessions, FleetDefaults(**(defaults or {})))
+
+
+def limits(one):
+    return [one.floor_kwh[0], one.need_kwh[0], one.ceiling_kwh[0]]
+
+
+def test_without_battery_data_the_defaults_give_the_room():
+    assert limits(vehicle()) == pytest.approx([-10, 9.3, 14.3])
+
+
+def test_battery_data_gives_the_room():
+    one = vehicle(capacity_kwh=60, arrival_kwh=20, defaults={"min_soc": 0.1})
+    assert limits(one) == pytest.approx([-14, 9.3, 40])
+
+
+@pytest.mark.parametrize(("arrival_kwh", "expected"), [(3, [0, 9.3, 57]), (61, [-55, 9.3, 0])])
+def test_arrival_below_the_floor_or_above_the_cap_stays_feasible(arrival_kwh, expected):
+    one = vehicle(capacity_kwh=60, arrival_kwh=arrival_kwh, defaults={"min_soc": 0.1})
+    assert limits(one) == pytest.approx(expected)
+
+
+def test_a_session_keeps_the_power_that_it_showed():
+    assert vehicle(departure_h=0.5, energy_kwh=25).charge_kw[0] == 50
+
+
+def test_session_at_an_unknown_site_is_named():
+    with pytest.raises(FleetError, match="Session 0 is at site 'north'"):
+        vehicle(site="north", defaults={"site_limit_kw": {"south": 50}})
+
+
+def test_bounds_count_part_of_an_interval_pro_rata():
+    one = vehicle(0.5, 3.25, 14, defaults={"charge_efficiency": 1})
+    batteries = virtual_batteries(one, HOURS_S, "sessions", [])
+    assert batteries.charge_kw[0] == pytest.approx([3.5, 7, 7, 1.75])
+    assert batteries.firm[0].tolist() == [False, True, True, False]
+    assert batteries.due_kwh[0] == pytest.approx([14 - 15.75, 14 - 8.75, 14 - 1.75, 14])
+
+
+def test_pools_join_vehicles_that_differ_only_in_scale():
+    one = vehicle()
+    fleet = one.joined([one.scaled(3), vehicle(energy_kwh=20), vehicle(arrival_h=1)])
+    member_of = virtual_batteries(fleet, HOURS_S, "pools", [np.arange(4.0)]).member_of
+    assert member_of[0] == member_of[1]
+    assert len(set(member_of)) == 3
+
+
+def test_charging_on_arrival():
+    assert uncontrolled_kwh(vehicle(0.5), HOURS_S) == pytest.approx([3.5, 6.5, 0, 0])
+
+
+def test_a_stay_cut_off_needs_what_charging_on_arrival_would_give():
+    assert ending_at(vehicle(), 3600).need_kwh[0] == pytest.approx(0.93 * 7)
+
+
+def test_shift_keeps_weekday_and_clock_time_across_a_clock_change():
+    arrival = datetime(2019, 1, 9, 8, 15, tzinfo=ZoneInfo(ZONE))
+    sessions = Sessions.of([arrival.timestamp()], [arrival.timestamp() + 8 * 3600], [5])
+    moved = shifted(sessions, 235, ZONE)
+    assert datetime.fromtimestamp(moved.arrival_s[0], ZoneInfo(ZONE)) == arrival + timedelta(
+        weeks=235
+    )
+    assert moved.departure_s - moved.arrival_s == 8 * 3600
+
+
+def test_suggested_shift_keeps_the_season():
+    logged = date(2018, 10, 8), date(2020, 3, 1)
+    assert weeks_to_cover(logged, (date(2023, 1, 1), date(2023, 12, 31))) == 209
+
+
+def log_of(kind, days=70):
+    sessions = synthetic_sessions(kind, 50, date(2024, 1, 1), days, ZONE, seed=1)
+    return FleetLog(sessions, vehicles_from(sessions, FleetDefaults()), ZONE)
+
+
+@pytest.mark.parametrize(("kind", "busiest_hour"), [("home", 1), ("workplace", 12), ("depot", 1)])
+def test_synthetic_fleets_are_seeded_and_plugged_in_when_expected(kind, busiest_hour):
+    log = log_of(kind, 5)
+    assert np.array_equal(log.sessions.energy_kwh, log_of(kind, 5).sessions.energy_kwh)
+    plugged_kw = log.plugged_in_kw(date(2024, 1, 4))
+    assert plugged_kw[busiest_hour] > 0.8 * plugged_kw.max()
+    assert plugged_kw[(busiest_hour + 12) % 24] == 0
+
+
+def test_resampling_reaches_the_mean_size_and_keeps_the_week_s_shape():
+    log = replace(log_of("workplace"), sessions_per_day=500)
+    counts = np.array([len(log.arriving(date(2024, 1, 15) + timedelta(d))) for d in range(56)])
+    assert counts.mean() == pytest.approx(500, rel=0.03)
+    assert counts.reshape(8, 7)[:, 5:].mean() == pytest.approx(0.1 * counts[::7].mean(), rel=0.3)
+
+
+def test_resampled_days_do_not_depend_on_the_order_of_asking():
+    logs = [replace(log_of("home"), sessions_per_day=200) for _ in range(2)]
+    day = date(2024, 2, 7)
+    logs[0].arriving(day + timedelta(3))
+    assert np.array_equal(logs[0].on(day).arrival_s, logs[1].on(day).arrival_s)
+    overnight = logs[0].on(day).arrival_s < logs[0].midnight_s(day)
+    assert overnight.sum() == len(logs[0].arriving(day - timedelta(1)))
