@@ -6,14 +6,17 @@ import numpy as np
 
 from bidding.stations.layout import Sites
 from bidding.stations.vehicle_step import (
+    CHARGE,
     CHARGE_FEE,
     CURVE,
+    DISCHARGE,
     DISCHARGE_FEE,
     HIGH,
     JUMP,
     KINK,
     LOW,
     PRICE,
+    SHORTFALL,
     TERMS,
     Batteries,
     plan,
@@ -254,9 +257,33 @@ def carry_out(cars: Batteries, sites: Sites, power: Floats, stored: Floats, shor
                 level[car] = reached + short[car, t] - trips[car, t]
 
 
+@kernel
+def spread_shortfalls(cars: Batteries, power: Floats, stored: Floats, short: Floats) -> None:
+    """Let what a vehicle must charge elsewhere fall on earlier trips too, where that costs less."""
+    steps = power.shape[1]
+    work, terms, mode = workspace(steps), np.zeros((steps, TERMS)), np.zeros(steps, np.int8)
+    same, overlap = np.empty(steps), np.empty(steps)
+    for car in range(len(power)):
+        lacking = 0.0
+        for t in range(steps):
+            lacking += short[car, t]
+            terms[t, LOW] = terms[t, HIGH] = power[car, t]
+            mode[t] = CHARGE if power[car, t] >= 0 else DISCHARGE
+        if lacking < 1e-3 or cars.shortfall_square == 0:
+            continue
+        if plan(cars, car, terms, mode, work, same, overlap) < HUGE:
+            ahead = 0.0
+            for t in range(cars.first[car], cars.last[car]):
+                ahead /= cars.growth[0]
+                stored[car, t] += ahead
+                ahead += work[2][t, SHORTFALL] - short[car, t]
+                short[car, t] = work[2][t, SHORTFALL]
+
+
 def feasible(cars: Batteries, sites: Sites, power_kw: Floats) -> tuple[Floats, Floats, Floats]:
     """The power that can be carried out, with the energy stored and the shortfalls."""
     power_kw = np.array(power_kw, float, order="C")
     stored_kwh, short_kwh = np.empty_like(power_kw), np.empty_like(power_kw)
     carry_out(cars, sites, power_kw, stored_kwh, short_kwh)
+    spread_shortfalls(cars, power_kw, stored_kwh, short_kwh)
     return power_kw, stored_kwh, short_kwh

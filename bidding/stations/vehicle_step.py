@@ -16,6 +16,9 @@ from markets.arrays import Floats, Ints
 # PRICE u + CURVE u² / 2 + JUMP max(u - KINK, 0), and each direction's power its own fee.
 PRICE, CURVE, KINK, JUMP, LOW, HIGH, CHARGE_FEE, DISCHARGE_FEE = range(8)
 TERMS = 8
+# A step's row of `cuts`: the worths at which the battery is at its limits, the lowest power and its
+# energy, and the shortfall of the last plan.
+_EMPTY, _FULL, _LOW_KW, _LOW_KWH, SHORTFALL = range(5)
 DISCHARGE, BOTH, CHARGE, EITHER = -1, 0, 1, 2
 OVERLAP_KW = 1e-4  # less than this in both directions at once is rounding
 
@@ -52,7 +55,7 @@ def workspace(steps: int) -> Any:
     return (
         np.empty((corners, 2)),
         np.empty((steps * _RAMPS, 6)),
-        np.empty((steps, 4)),
+        np.empty((steps, 5)),
         np.zeros(steps + 1, np.int64),
     )
 
@@ -107,7 +110,7 @@ def plan(
                 fee_both = (fee_in * top - (fees - fee_in) * bottom) / (top + bottom)
                 wasted = stored - both * (low + bottom) + loss * bottom
                 stored, cost = stored - wasted, cost + fees * wasted / (loss - gain)
-        cuts[t, 2], cuts[t, 3], lowest_cost = low, stored, lowest_cost + hours * cost
+        cuts[t, _LOW_KW], cuts[t, _LOW_KWH], lowest_cost = low, stored, lowest_cost + hours * cost
         least, most = least + stored, most + stored
 
         at, reached, before_leap = low, -HUGE, turn >= low
@@ -159,7 +162,7 @@ def plan(
         if most < floor - 1e-6 or least > ceiling + 1e-6:
             return HUGE
 
-        cuts[t, 0], cuts[t, 1] = -HUGE, HUGE
+        cuts[t, _EMPTY], cuts[t, _FULL] = -HUGE, HUGE
         if least < floor - 1e-9 and tail > head:
             slope = 0.0
             while head < tail - 1:
@@ -170,7 +173,7 @@ def plan(
                     corners[head, 1] = slope
                     break
                 least, head = least + rise, head + 1
-            cuts[t, 0], least = corners[head, 0], floor
+            cuts[t, _EMPTY], least = corners[head, 0], floor
             if head == tail - 1:
                 head, most = tail, floor
         if most > ceiling + 1e-9 and tail > head:
@@ -183,7 +186,7 @@ def plan(
                     corners[tail - 1, 1] = -slope
                     break
                 most, tail = most - rise, tail - 1
-            cuts[t, 1], most = corners[tail - 1, 0], ceiling
+            cuts[t, _FULL], most = corners[tail - 1, 0], ceiling
             if head == tail - 1:
                 tail, least = head, ceiling
         least, most = least - trips[car, t] * growth, most - trips[car, t] * growth
@@ -233,15 +236,17 @@ def _walk_back(cars: Batteries, car: int, work: Any, power: Floats, overlap: Flo
     growths, needs = cars.growth, cars.need_kwh
     worth = cost = 0.0
     for t in range(cars.last[car] - 1, cars.first[car] - 1, -1):
-        worth = clip(worth, cuts[t, 0], cuts[t, 1])
-        net, stored = cuts[t, 2], cuts[t, 3]
+        worth = clip(worth, cuts[t, _EMPTY], cuts[t, _FULL])
+        net, stored, cuts[t, SHORTFALL] = cuts[t, _LOW_KW], cuts[t, _LOW_KWH], 0.0
         for ramp in range(begins[t], begins[t + 1]):
             start, end = ramps[ramp, _START], ramps[ramp, _END]
             if worth > start:
                 filled = 1.0 if worth >= end else (worth - start) / (end - start)
                 start, end = ramps[ramp, _TRUE_START], ramps[ramp, _TRUE_END]
                 cost += filled * ramps[ramp, _ENERGY] * (start + filled * (end - start) / 2)
-                if ramp < begins[t + 1] - 1 or needs[car, t] <= 0:  # else it is the shortfall
+                if ramp == begins[t + 1] - 1 and needs[car, t] > 0:
+                    cuts[t, SHORTFALL] = filled * needs[car, t]
+                else:
                     net += filled * ramps[ramp, _POWER]
                     stored += filled * ramps[ramp, _ENERGY]
         gain, loss = cars.charge_kwh * growths[t], cars.discharge_kwh * growths[t]

@@ -50,9 +50,11 @@ def assert_feasible(fleet, schedule):
         level_kwh = kept * level_kwh + stored_kw * ((1 - kept) / rate if rate else hours)
         assert (level_kwh >= -1e-6).all()
         assert (level_kwh <= fleet.capacity_kwh + 1e-6).all()
-        lacking_kwh = (fleet.need_kwh[:, step] - level_kwh).clip(0)
-        assert np.allclose(lacking_kwh, schedule.shortfall_kwh[:, step], atol=1e-6)
-        level_kwh = level_kwh + lacking_kwh - fleet.trip_kwh[:, step]
+        assert np.allclose(level_kwh, schedule.stored_kwh[:, step], atol=1e-6)
+        level_kwh = level_kwh + schedule.shortfall_kwh[:, step]
+        assert (level_kwh >= fleet.need_kwh[:, step] - 1e-6).all()
+        assert (level_kwh <= fleet.capacity_kwh + 1e-6).all()
+        level_kwh = level_kwh - fleet.trip_kwh[:, step]
     for number, base_kw in enumerate(fleet.stations.base_kw):
         own_kw = power_kw * (fleet.station == number)
         allowed_kw = np.maximum(fleet.stations.limit_kw[number], abs(base_kw))

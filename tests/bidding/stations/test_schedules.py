@@ -59,6 +59,12 @@ def test_a_need_out_of_reach_gets_full_power_and_is_priced(solve):
     assert schedule.objective == pytest.approx(0.1 * 10 + 2 * 4 + 0.1 * 4**2, abs=1e-3)
 
 
+def test_energy_charged_elsewhere_is_spread_over_the_trips(solve):
+    problem = hourly([0.1, 0.1], need=[10, 16], trip=[10, 16])
+    assert solve(problem).shortfall_kwh[0] == pytest.approx([3, 3], abs=1e-3)
+    assert solve_admm(problem).gap < 1e-6
+
+
 def test_a_station_limit_pushes_charging_into_the_dearer_hour(solve):
     problem = hourly([0.1, 0.3], 0.0, station=[[0, 0]] * 2, need=[0, 8], limit=12, base=2)
     assert solve(problem).metered_kw[0] == pytest.approx([12, 8], abs=1e-3)
