@@ -66,10 +66,9 @@ def capacity_bids(plan: Plan, terms: ProductTerms, *, priced: bool) -> Bids:
         return Bids.of(product.name, starts_s, ends_s, quantity_mw, terms.offer_price[first])
     worn_mw = by_block(plan.discharging_mw.get(product.name, np.zeros(traded))).clip(0, quantity_mw)
     expected = by_block(terms.capacity_price)
-    pausing, discharging = (
-        within_limits(np.minimum(by_block(cost), expected - product.price_tick), product)
-        for cost in _costs_of_calls(plan, terms)
-    )
+    pausing = within_limits(np.zeros(len(first)), product)
+    cost = np.minimum(by_block(_cost_of_discharging(plan, terms)), expected - product.price_tick)
+    discharging = within_limits(cost.clip(0), product)
     unworn_mw = _in_lots(quantity_mw - worn_mw, product, plan)
     worn_mw = np.round(quantity_mw - unworn_mw, 7)
     split = (unworn_mw > _NOISE_MW) & (_in_lots(worn_mw, product, plan) > _NOISE_MW)
@@ -82,18 +81,20 @@ def capacity_bids(plan: Plan, terms: ProductTerms, *, priced: bool) -> Bids:
     return Bids.joined([Bids.of(product.name, starts_s, ends_s, *step) for step in steps])
 
 
-def _costs_of_calls(plan: Plan, terms: ProductTerms) -> tuple[Floats, Floats]:
-    """Per MW and hour, what calls cost beyond their pay: by pausing, and by discharging."""
+def _cost_of_discharging(plan: Plan, terms: ProductTerms) -> Floats:
+    """Per MW and hour: the wear and losses of the calls that have to be met by discharging.
+
+    The gap between an interval's energy price and that of recharging is left out. It is large only
+    in a forecast spike, and a low capacity price is the very sign that the spike did not come.
+    """
     problem, vehicles = plan.problem, plan.problem.vehicles
     bought_mw = plan.base_mw.clip(0)
     recharge_price = problem.energy_price.min()
     if bought_mw.any():
         recharge_price = np.average(problem.energy_price, weights=bought_mw)
-    pausing = terms.up_share * (recharge_price - terms.up_price)
-    pausing += terms.down_share * (terms.down_price - recharge_price)
     losses = 1 / (vehicles.charge_efficiency * vehicles.discharge_efficiency) - 1
-    extra = terms.up_share * (problem.wear_cost_per_mwh + losses * max(recharge_price, 0))
-    return pausing, pausing + extra
+    cost: Floats = terms.up_share * (problem.wear_cost_per_mwh + losses * max(recharge_price, 0))
+    return cost
 
 
 def _in_lots(quantity_mw: Floats, auction: Auction, plan: Plan) -> Floats:

@@ -167,9 +167,10 @@ class Outlook:
         if ENERGY in scenarios:
             scenarios[ENERGY] = np.where(unknown, flat, scenarios[ENERGY])
         notes += [
-            f"No {product.name} price was known at the gate, so none was offered."
+            f"No {name} price was known at the gate, so no {product.name} was offered."
             for product in rules.products
-            if product.name in expected and np.isnan(expected[product.name]).all()
+            for name in [product.activation_key if product.capacity_pay == "none" else product.name]
+            if name in expected and np.isnan(expected[name]).all()
         ]
         return PriceForecast(expected, scenarios, tuple(notes))
 

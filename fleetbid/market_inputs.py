@@ -143,11 +143,13 @@ def require_prices(inputs: MarketInputs, first: date, last: date, *, capacity_ga
     """Refuse a period in which energy, or a product on a day that it is traded, lacks a price."""
     market, book = inputs.market, inputs.prices
     days_traded: dict[str, list[date]] = {ENERGY: list(each_day(first, last))}
+    # A zone may have had no call in one direction, which leaves that series out of its files.
+    calls_on_file = any(name.endswith("_activation") for name in book.series)
     for day in days_traded[ENERGY]:
         for product in market.rules_on(day).products:
             if product.capacity_pay in ("cleared", "as_bid"):
                 days_traded.setdefault(product.name, []).append(day)
-            elif product.activation_key not in book and product.capacity_pay == "none":
+            elif product.capacity_pay == "none" and not calls_on_file:
                 raise InputError(
                     f"The price files have no {product.activation_key} prices, which decide when "
                     f"{product.name} is called; add them, or leave it out of market.products."

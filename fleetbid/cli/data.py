@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import fleetbid
-from fleetbid.cli.options import Out, plain_errors
+from fleetbid.cli.options import BAD_INPUT, Out, plain_errors
 
 _MARKETS = "caiso, ercot, swiss or italy."
 
@@ -38,9 +38,11 @@ def inspect(
         found = inspect_files(files, market=market and market.lower(), timezone=timezone)
     if as_json:
         typer.echo(json.dumps(found, indent=2))
-        return
-    for entry in found["files"]:
-        _show_file(entry)
+    else:
+        for entry in found["files"]:
+            _show_file(entry)
+    if any("error" in entry for entry in found["files"]):
+        raise typer.Exit(BAD_INPUT)
 
 
 def fetch(
