@@ -105,7 +105,8 @@ class Desk:
         bids, awards = [week_bids], {"": weekly_awards}
         planned: dict[str, Bids] = {}
         daily = {n: a for n, a in _auctions(rules).items() if n not in {p.name for p in weekly}}
-        for gate_s in sorted({auction.gate_s(day, zone) for auction in daily.values()}):
+        gates_s = sorted({auction.gate_s(day, zone) for auction in daily.values()})
+        for gate_s in gates_s:
             # An offer whose result is not out yet has to be honoured in full.
             standing = [
                 awards[name] if daily[name].published_s(day, zone) <= gate_s else planned[name]
@@ -120,7 +121,8 @@ class Desk:
                 if auction.gate_s(day, zone) == gate_s:
                     bids.append(self._bids(plan, forecast, name))
                     awards[name] = clear(bids[-1], rules, prices)
-                    planned[name] = self._bids(plan, None, name)
+                    if gate_s < gates_s[-1]:
+                        planned[name] = self._bids(plan, None, name)
         won = Bids.joined(list(awards.values()))
         after = Position(
             weekly_awards,

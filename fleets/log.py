@@ -57,6 +57,12 @@ class FleetLog:
             self._drawn[day] = self._draw(day, self.sessions_per_day)
         return self._drawn[day]
 
+    def arrivals_s(self, day: date) -> Ints:
+        """When the vehicles of `arriving` plug in."""
+        if self.sessions_per_day is None:
+            return self.vehicles.arrival_s[self._rows(day)]
+        return self.arriving(day).arrival_s
+
     def present(self, start_s: int, end_s: int) -> Vehicles:
         """The vehicles that are plugged in at some time between two instants."""
         if self.sessions_per_day is None:
@@ -118,14 +124,15 @@ class FleetLog:
         bounds_s = [self.midnight_s(day), self.midnight_s(day + timedelta(days))]
         return slice(*np.searchsorted(self.vehicles.arrival_s, bounds_s).tolist())
 
-    def _count(self, day: date, days: int = 1) -> int:
+    def _logged(self, day: date, days: int = 1) -> int:
+        """How many sessions of the log itself begin on these days."""
         rows = self._rows(day, days)
         return int(rows.stop - rows.start)
 
     def _donor_days(self, day: date) -> Sequence[date]:
-        own = self._count(day)
+        own = self._logged(day)
         earlier = (day - timedelta(weeks=weeks) for weeks in range(1, _TRAILING_WEEKS))
-        counts = {other: self._count(other) for other in earlier if own and other >= self.span[0]}
+        counts = {other: self._logged(other) for other in earlier if own and other >= self.span[0]}
         # Two Poisson counts of one mean differ with a variance equal to their sum.
         return [day, *(d for d, n in counts.items() if (n - own) ** 2 <= _CHANCE**2 * (n + own))]
 
@@ -143,14 +150,14 @@ class FleetLog:
         return int(datetime.combine(day, time(12), ZoneInfo(self.zone)).timestamp())
 
     def _draw(self, day: date, mean_count: float) -> Vehicles:
-        if not self._count(day):
+        if not self._logged(day):
             return self.vehicles.take(slice(0))
         first_day, last_day = self.span
         # Whole weeks. The log's first two have none before them, and are measured against each other.
         weeks = min(((day - first_day).days + 1) // 7, _TRAILING_WEEKS)
         window_days = 7 * weeks if weeks >= 2 else min(14, (last_day - first_day).days + 1)
         window_start = max(first_day, day - timedelta(window_days - 1))
-        scale = mean_count * window_days / self._count(window_start, window_days)
+        scale = mean_count * window_days / self._logged(window_start, window_days)
 
         donors = [(donor, self._rows(donor)) for donor in self._donor_days(day)]
         rows = np.concatenate([np.arange(part.start, part.stop) for _, part in donors])

@@ -23,12 +23,12 @@ def to_lots(descent: Descent, program: Program) -> Program:
     rows = side.base_rows[: problem.traded]
     lots_kw = np.zeros(problem.traded)
     if trading_energy:
-        lots_kw = _energy_to_lots(descent, rows)
+        lots_kw = _energy_to_lots(descent, rows, _RATES)
     for _ in range(_MOST_ROUNDS):
         stuck = descent.off_target(rows)
         program, legs = _capacity_to_lots(descent, program)
         if trading_energy and (descent.off_target(rows) & ~stuck).any():
-            lots_kw = _energy_to_lots(descent, rows)
+            lots_kw = _energy_to_lots(descent, rows, _RATES[3:])
         if not descent.off_target(legs).any():
             break
     else:
@@ -51,7 +51,7 @@ def to_awards(descent: Descent, program: Program) -> None:
         descent.sweep(everywhere=resale < 1)
 
 
-def _energy_to_lots(descent: Descent, rows: Ints) -> Floats:
+def _energy_to_lots(descent: Descent, rows: Ints, rates: tuple[float, ...]) -> Floats:
     """Pull each total to the nearer lot, then to the other, at rising rates; return the lots."""
     auction = descent.side.problem.rules.energy
 
@@ -62,7 +62,7 @@ def _energy_to_lots(descent: Descent, rows: Ints) -> Floats:
         outward = abs(outer_kw - total_kw) < abs(inner_kw - total_kw)
         return np.where(outward, outer_kw, inner_kw), np.where(outward, inner_kw, outer_kw)
 
-    for rate in (*_RATES, _RATES[-1]):
+    for rate in (*rates, rates[-1]):
         for choice in (0, 1):
             near_kw, far_kw = neighbours()
             there = abs(descent.totals_kw[rows] - near_kw) <= CLOSE_KW

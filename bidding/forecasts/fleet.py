@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
-from statistics import NormalDist
+from statistics import NormalDist, median
 from typing import Protocol
 
 import numpy as np
@@ -129,7 +129,7 @@ class _History:
         return weekly
 
     def level(self, days: list[date]) -> float:
-        return float(np.median([self.count[day] for day in days]))
+        return float(median(self.count[day] for day in days))
 
     def trend(self) -> float:
         """How the latest ordinary days compare with their like, counting the busy ones only."""
@@ -161,8 +161,8 @@ class _History:
 
     def _typical_kw(self, days: list[date]) -> Floats:
         ordered = np.sort([self.known.plugged_in(day) for day in days], axis=0)
-        median: Floats = (ordered[len(days) // 2] + ordered[(len(days) - 1) // 2]) / 2
-        return median
+        middle: Floats = (ordered[len(days) // 2] + ordered[(len(days) - 1) // 2]) / 2
+        return middle
 
 
 def _sample(known: Known, like: list[date], day: date, count: float) -> Vehicles:

@@ -67,7 +67,7 @@ class Known:
 
     def arrivals(self, day: date) -> int:
         """How many vehicles have plugged in on `day` so far."""
-        return int((self._record.log.arriving(day).arrival_s <= self.at_s).sum())
+        return int((self._record.log.arrivals_s(day) <= self.at_s).sum())
 
     def plugged_in(self, day: date) -> Floats:
         """By hour of a past day: the power of the chargers in use for all of it, in kW."""

@@ -5,6 +5,7 @@ import pytest
 import fleetbid
 from tests.scenarios import ercot_2023, on_real_files
 
+KNOWN_FLEET = {"fleet_forecast": "perfect", "lot_sizes": False}
 SWISS_PRICES = [
     "swiss/energy-charts_CH_day_ahead_2024.csv",
     "swiss/regelleistung_FCR_result_overview_2024.csv.gz",
@@ -52,7 +53,7 @@ def test_caiso_2024(real_data):
     hubs = "caiso/derived_dam_hubs_as_2023-2025.csv.gz"
     prices = [{"path": hubs, "timezone": "UTC", "columns": {"energy": "SP15"}}]
     files = (real_data, "caiso", "TH_SP15_GEN-APND", prices, "2024-01-01", "2024-12-31", 261)
-    run = settled(on_real_files(*files, bidding__fleet_forecast="perfect"), 366)
+    run = settled(on_real_files(*files, bidding=KNOWN_FLEET), 366)
     assert run.summary["cash"]["capacity"] > 0
     assert run.summary["value"] > 0
 
@@ -65,7 +66,7 @@ def test_switzerland_from_january_to_october_2024(real_data):
         market__products=["fcr", "afrr_up", "afrr_down"],
         market__missing_prices="no-auction",
         fleet={"sessions": [], "generate": {"home": 3, "workplace": 2}},
-        bidding={"lot_sizes": False, "fleet_forecast": "perfect"},
+        bidding=KNOWN_FLEET,
     )
     run = settled(scenario, 300)
     assert run.intervals["energy_price"].min() == -427.51
@@ -84,7 +85,7 @@ def test_a_missing_swiss_auction_is_an_error_unless_a_repair_is_asked_for(real_d
 def test_italy_2024(real_data):
     prices = ["italy/gme_Anno_2024_hourly.xlsx"]
     files = (real_data, "italy", "NORD", prices, "2024-01-01", "2024-12-31", 261)
-    run = settled(on_real_files(*files, market__products=[]), 366)
+    run = settled(on_real_files(*files, market__products=[], bidding=KNOWN_FLEET), 366)
     assert hours_by_day(run)[["02-29", "03-31", "10-27"]].tolist() == [24, 23, 25]
     assert run.summary["value"] > 0
 
@@ -102,6 +103,7 @@ def test_italian_services_on_a_real_day(real_data):
     scenario = on_real_files(
         *(real_data, "italy", "NORD", prices, "2025-12-20", "2025-12-20", 0),
         market__products=["msd_up", "msd_down", "afrr_up", "afrr_down"],
+        backtest__signal="mean",
         fleet={"sessions": [], "generate": {"home": 20}},
         bidding={"price_forecast": "perfect", "fleet_forecast": "perfect", "lot_sizes": False},
     )

@@ -1,0 +1,40 @@
+"""Whether pools keep the promise: their value and deliverability against one battery a session.
+
+`python -m benchmarks.pools [SESSIONS_PER_DAY...]`
+"""
+
+import sys
+from dataclasses import replace
+from datetime import date
+
+from benchmarks.deliverability import undeliverable_share
+from benchmarks.real_data import data_folder, foreseen_problems, planned_value
+from bidding.virtual_battery import VirtualBattery
+
+# The second Thursday of each month. The independent check is slow, so it takes a calm day and a spike.
+DAYS = [date(2023, m, d) for m, d in enumerate((12, 9, 9, 13, 11, 8, 13, 10, 14, 12, 9, 14), 1)]
+CHECKED = {1000: (date(2023, 3, 9), date(2023, 8, 10)), 10_000: (date(2023, 8, 10),)}
+
+
+def measure(sessions_per_day, discharge_kw):
+    pooled, exact, shares = [], [], []
+    for day, problem in zip(
+        DAYS, foreseen_problems(data_folder(), sessions_per_day, discharge_kw, DAYS), strict=True
+    ):
+        pooled.append(planned_value(VirtualBattery("pools")(problem)))
+        exact.append(planned_value(VirtualBattery("sessions")(problem)))
+        if day in CHECKED[sessions_per_day]:
+            shares.append(undeliverable_share(VirtualBattery()(replace(problem, lot_sizes=True))))
+    worst = max(a / b for a, b in zip(pooled, exact, strict=True)) - 1
+    print(
+        f"{sessions_per_day:,} sessions a day, discharge {discharge_kw} kW: value overstated by "
+        f"{sum(pooled) / sum(exact) - 1:.2%}, {worst:.2%} on the worst day (target 3%); "
+        f"undeliverable in lots {max(shares):.2%} at most (target 1%)",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    for size in [int(word) for word in sys.argv[1:]] or CHECKED:
+        for discharge_kw in (0, 7):
+            measure(size, discharge_kw)
