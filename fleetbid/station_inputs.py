@@ -29,7 +29,7 @@ from markets.rules import Market
 
 # A car that no table lists is in service for this long before and after its bookings.
 _IDLE_DAYS = 28
-_TRIPS_NAMED = 3
+_TRIPS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ def booking_source(
         *booked.notes,
         "Each stay between two bookings is a session, which ends at that level.",
     ]
-    if booked.station_table.drop(columns="place").notna().any(axis=None) or settings.profiles:
+    figures = booked.station_table.drop(columns="place").notna().any(axis=None)
+    if figures or settings.profiles or settings.chargers is not None:
         notes.append(
             "The stations' own limits, chargers, load, PV and prices count in fleetbid flexibility "
             "only; bids take their limits from fleet.site_limit_kw."
@@ -70,6 +71,9 @@ def load_booked_fleet(
     settings, fleet, notes = scenario.stations, scenario.fleet, list[str]()
     zone = fleet.timezone or market.zone
     stations = read_stations(settings.table, notes)
+    if settings.generate and (fleet.bookings or settings.vehicles):
+        given = "fleet.bookings" if fleet.bookings else "stations.vehicles"
+        raise InputError(f"The scenario has both {given} and stations.generate; keep one of them.")
     if settings.generate:
         first, last = scenario.days_to_generate(days)
         seed = scenario.backtest.seed
@@ -148,6 +152,9 @@ def _indexed(
     own = vehicles.reindex(names)
     home = own["station"].where(own["station"] != "").astype(object)
     home = home.where(home.notna(), first_seen.reindex(names).astype(object))
+    if home.isna().all() and not len(stations):
+        home = pd.Series(names, names, object)
+        notes.append("The bookings name no stations, so each vehicle has one of its own.")
     if home.isna().any():
         name = home.index[home.isna()][0]
         place = own.at[name, "place"] if len(vehicles) else frame["file"].iloc[0]

@@ -83,7 +83,6 @@ def _booked(
 ) -> _Parked:
     settings, weeks = scenario.fleet, scenario.fleet.shift_weeks
     given = [key for key in ("sessions", "itineraries", "generate") if getattr(settings, key)]
-    given += ["bookings"] * bool(settings.bookings and scenario.stations.generate)
     if given:
         own = "stations.generate" if scenario.stations.generate else "fleet.bookings"
         raise InputError(f"The scenario has both fleet.{given[0]} and {own}; keep one of them.")
@@ -117,6 +116,11 @@ def _booked(
     if scenario.stations.generate and not len(table):
         pv_kwp = synthetic_pv_kwp(booked.cars, scenario.backtest.seed)
         table = table.reindex(booked.station_names).assign(pv_kwp=pv_kwp)
+    elif len(strangers := table.index.difference(booked.station_names)):
+        raise InputError(
+            f"{table.at[strangers[0], 'place']}: the generated fleet has no station "
+            f"{strangers[0]!r} (it has: {listed(booked.station_names, 3)}); correct the name."
+        )
     return _Parked(replace(fleet, edges_s=edges_s), table, booked.set_aside, booked.long_trips)
 
 
@@ -141,6 +145,8 @@ def _logged(
     vehicles = loaded.log.on(day)
     fleet = fleet_of_sessions(vehicles, edges_s, loaded.log.session_ids(vehicles.row, vehicles.key))
     notes += loaded.notes
+    if scenario.stations.vehicles:
+        notes.append("stations.vehicles is for bookings, and is not used with sessions.")
     if (vehicles.arrival_s < edges_s[0]).any() or (vehicles.departure_s > edges_s[-1]).any():
         notes.append("Outside the day, stays that cross midnight are taken to charge evenly.")
     table = read_stations(scenario.stations.table, notes)

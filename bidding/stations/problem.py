@@ -113,6 +113,8 @@ class Result:
         return max(objective - self.bound, 0) / max(abs(objective), 1e-9)
 
     def progress(self) -> str:
+        if not self.iterations:
+            return f"the integer search ended at most {self.gap:.2%} from the best objective"
         return (
             f"after {self.iterations:,} iterations the primal residual is "
             f"{self.primal_residual_kw:.3g} kW, the dual residual "

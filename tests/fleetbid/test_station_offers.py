@@ -121,3 +121,8 @@ def test_real_bookings_with_swiss_prices(real_data):
     assert run.summary["largest_up_mw"] > 0.007 * run.summary["vehicles"]
     assert run.summary["unmet_kwh"] == 0
     assert len(fleetbid.bid(settings, DAY).bids)
+
+
+def test_bookings_without_stations_give_each_vehicle_its_own(scenario):
+    bookings = BOOKINGS.replace("station,", "").replace("North,", "").replace("South,", "")
+    assert fleetbid.flexibility(scenario(bookings=bookings), DAY).summary["stations"] == 2

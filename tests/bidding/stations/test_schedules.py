@@ -191,6 +191,14 @@ def test_the_penalties_alone_end_the_overlap(method):
     assert iteration.state.overlap_kw.max() < 0.01
 
 
+@pytest.mark.parametrize("one_way", ["taylor", "wang"])
+def test_the_papers_algorithms_need_no_search_to_find_the_better_direction(one_way):
+    problem = hourly([-1.0], start=16, efficiency=0.8)
+    result = solve_admm(problem, None, Settings(one_way, refine=False))
+    assert result.converged
+    assert result.schedule.power_kw[0] == pytest.approx([5], abs=1e-3)
+
+
 def test_a_run_cut_short_is_feasible_and_gives_its_residuals():
     problem = tracking_problem(30)
     result = solve_admm(problem, None, Settings(max_iterations=3))
