@@ -20,8 +20,8 @@ B,South,2024-06-13 14:00,2024-06-13 18:00,900
 
 @pytest.fixture
 def scenario(tmp_path):
-    def build(**tables):
-        for name, text in {"bookings": BOOKINGS, **tables}.items():
+    def build(bookings=BOOKINGS, **tables):
+        for name, text in {"bookings": bookings, **tables}.items():
             (tmp_path / f"{name}.csv").write_text(text, "utf-8")
         return {
             "market": {"name": "swiss", "products": [], "synthetic": True},
