@@ -17,7 +17,7 @@ from markets.bids import ENERGY, Bids
 from markets.clearing import clear
 from markets.clock import instant_s
 from markets.errors import InputError
-from markets.rules import Auction, Product, Rules
+from markets.rules import Product
 
 _WEEK_DAYS = 7
 
@@ -69,7 +69,7 @@ class Desk:
         bids, notes = self._bid_for_weeks(day, weekly, None)
         standing = Bids.joined([given, bids])
         settled |= {product.name for product in weekly}
-        open_names = [name for name in _auctions(rules) if name not in settled]
+        open_names = [name for name in rules.auctions if name not in settled]
         gate_s = self.first_gate_s(day, awards)
         problem, forecast, more = self.outlook.problem(day, gate_s, position.expectation, None)
         plan = self.formulation(_committed(problem, standing, settled))
@@ -82,9 +82,7 @@ class Desk:
         rules = self.outlook.rules_on(day)
         closed = {product.name for product in rules.products if product.weekly}
         closed |= set(() if awards is None else awards.product.tolist())
-        gates_s = [
-            a.gate_s(day, rules.zone) for n, a in _auctions(rules).items() if n not in closed
-        ]
+        gates_s = [a.gate_s(day, rules.zone) for n, a in rules.auctions.items() if n not in closed]
         if not gates_s:
             raise InputError(f"The awards cover every auction of {day}; nothing is left to bid.")
         return min(gates_s)
@@ -104,7 +102,7 @@ class Desk:
 
         bids, awards = [week_bids], {"": weekly_awards}
         planned: dict[str, Bids] = {}
-        daily = {n: a for n, a in _auctions(rules).items() if n not in {p.name for p in weekly}}
+        daily = {n: a for n, a in rules.auctions.items() if n not in {p.name for p in weekly}}
         gates_s = sorted({auction.gate_s(day, zone) for auction in daily.values()})
         for gate_s in gates_s:
             # An offer whose result is not out yet has to be honoured in full.
@@ -181,16 +179,12 @@ class Desk:
         # The day's energy prices are out by now, and are the best guess of real-time ones.
         energy_price = problem.energy_price.copy()
         energy_price[traded] = self.outlook.record.prices.require(ENERGY, edges_s)
-        problem = _committed(problem, awards, set(_auctions(problem.rules)))
+        problem = _committed(problem, awards, set(problem.rules.auctions))
         return self.formulation(
             replace(
                 problem, energy_price=energy_price, repair_mwh=repair_mwh, risk=None, revises=plan
             )
         )
-
-
-def _auctions(rules: Rules) -> dict[str, Auction]:
-    return {ENERGY: rules.energy, **{product.name: product for product in rules.products}}
 
 
 def _committed(problem: BidProblem, awards: Bids, settled: set[str]) -> BidProblem:

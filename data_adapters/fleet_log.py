@@ -9,7 +9,7 @@ import pandas as pd
 
 from fleets.sessions import UNSTATED_S, Sessions
 from markets.arrays import Ints
-from markets.clock import DAY_S, wall_clock_s
+from markets.clock import DAY_S, local_times, seconds, wall_clock_s
 
 _TEXTS = ("session_id", "site", "vehicle_id")
 _TIMES = ("arrival", "departure", "stated_departure")
@@ -22,16 +22,6 @@ _NUMBERS = (
     "stated_energy_kwh",
 )
 _WEEKS_A_YEAR = 365.2425 / 7
-
-
-def seconds(times: Any) -> Ints:
-    """Zone-aware pandas times as UTC seconds; a missing one is the smallest integer."""
-    naive = pd.DatetimeIndex(times).tz_convert(None)
-    return np.asarray(naive.to_numpy().astype("datetime64[s]").astype(np.int64))
-
-
-def local_times(times_s: Ints, zone: str) -> pd.DatetimeIndex:
-    return pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
 
 
 def sessions_from(frame: pd.DataFrame) -> Sessions:

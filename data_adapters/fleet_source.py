@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from data_adapters.set_aside import none_set_aside
 from fleets.sessions import Sessions
 
 
@@ -12,7 +13,5 @@ class FleetSource:
     """Sessions sorted by arrival, the rows that were impossible, and what was assumed."""
 
     sessions: Sessions
-    set_aside: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=["file", "row", "reason"], dtype=str)
-    )
+    set_aside: pd.DataFrame = field(default_factory=none_set_aside)
     notes: tuple[str, ...] = ()

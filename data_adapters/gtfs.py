@@ -19,8 +19,8 @@ from fleets.arrays import Bools, Floats, Ints, Texts
 from markets.clock import HOUR_S, instant_s
 from markets.errors import InputError
 
-_NEEDED = ("trips", "stop_times", "stops")
-_USED = (*_NEEDED, "agency", "routes", "calendar", "calendar_dates", "shapes", "frequencies")
+NEEDED_TABLES = ("trips", "stop_times", "stops")
+_USED = (*NEEDED_TABLES, "agency", "routes", "calendar", "calendar_dates", "shapes", "frequencies")
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _BUS_TYPES = (3, 11, *range(200, 300), *range(700, 801))  # with coaches and trolleybuses
 
@@ -60,6 +60,17 @@ def read_gtfs(
     return frame.sort_values(["departure_s", "trip_id"], ignore_index=True), stops
 
 
+def describe_feed(source: Source, notes: list[str]) -> dict[str, int | str]:
+    """The feed's size over all its days and modes, and the period of its calendar."""
+    feed = _open(source, notes)
+    return {
+        "routes": len(set(_text(feed["trips"], "route_id"))),
+        "trips": len(feed["trips"]),
+        "stops": len(feed["stops"]),
+        "calendar": _period(feed),
+    }
+
+
 def _open(source: Source, notes: list[str]) -> Feed:
     def name_of(table: Table) -> str:
         if (name := PurePath(table.name).stem.lower()) not in _USED:
@@ -74,7 +85,7 @@ def _open(source: Source, notes: list[str]) -> Feed:
         if feed.setdefault(name_of(reading.table), reading.table) is not reading.table:
             raise InputError(f"{source.name} holds more than one feed. Give just one.")
     notes += [note for note in found if any(f"/{name}.txt" in note for name in _USED)]
-    lacking = [f"{name}.txt" for name in _NEEDED if name not in feed]
+    lacking = [f"{name}.txt" for name in NEEDED_TABLES if name not in feed]
     if "calendar" not in feed and "calendar_dates" not in feed:
         lacking.append("calendar.txt")
     if lacking:

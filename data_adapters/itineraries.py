@@ -1,6 +1,5 @@
 """Travel diaries, merged into one checked set of activities with the impossible rows set aside."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.itineraries_rows import read_diary_rows
+from data_adapters.set_aside import count_reasons
 from data_adapters.sources import SourceLike, as_sources
 from data_adapters.tables.reading import read_each
 from fleets.arrays import Floats, Texts
@@ -88,8 +88,3 @@ def read_itineraries(sources: SourceLike | Iterable[SourceLike]) -> Diaries:
         set_aside,
         tuple(notes),
     )
-
-
-def count_reasons(set_aside: pd.DataFrame) -> str:
-    counts = Counter(set_aside["reason"]).most_common()
-    return ", ".join(f"{count:,} ({reason})" for reason, count in counts)

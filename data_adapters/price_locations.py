@@ -1,6 +1,5 @@
 """Which of the files' series applies to a resource at one location."""
 
-import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +11,7 @@ from data_adapters.price_layouts.quotes import Quotes
 from data_adapters.price_layouts.vocabulary import ENERGY_PRODUCTS, ITALIAN_ZONES
 from data_adapters.price_merging import Series, covering, fill_gaps, merge
 from data_adapters.tables.names import listed
-from markets.errors import InputError
+from markets.errors import InputError, did_you_mean
 
 _REGION = re.compile(r"AS_(CAISO|[NS]P(15|26))(_EXP)?")
 # Paths 15 and 26 cut California in three. PG&E's area is taken to lie north of both.
@@ -74,11 +73,9 @@ def resolve_location(quotes: Sequence[Quotes], location: str | None) -> str:
         return location.upper()
     if not places or any(part.product == "energy" and not part.location for part in quotes):
         return location
-    close = difflib.get_close_matches(location.upper(), places, 1)
     raise InputError(
-        f"Unknown location {location!r}. "
-        + (f"Did you mean {close[0]!r}? " if close else "")
-        + f"The price files hold: {listed(places, 30)}."
+        f"Unknown location {location!r}. {did_you_mean(location, places)}"
+        f"The price files hold: {listed(places, 30)}."
     )
 
 

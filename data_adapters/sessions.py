@@ -1,6 +1,5 @@
 """Charging-session logs, read into one checked table with the impossible rows set aside."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -11,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from data_adapters.session_rows import OPTIONAL_NUMBERS, SessionRows, read_session_rows
+from data_adapters.set_aside import count_reasons
 from data_adapters.sources import SourceLike, as_sources
 from data_adapters.tables.clock import as_index, check_zone
 from data_adapters.tables.reading import Reading, read_each
@@ -76,7 +76,7 @@ def read_sessions(
     if sessions.frame.empty:
         first = sessions.set_aside.iloc[0]
         raise InputError(
-            f"No session is possible: {_count_reasons(sessions.set_aside)}. The first is "
+            f"No session is possible: {count_reasons(sessions.set_aside)}. The first is "
             f"{first['file']}, row {first['row']}, with arrival {first['arrival']!r}, departure "
             f"{first['departure']!r} and energy {first['energy_kwh']!r}. Check those columns."
         )
@@ -95,7 +95,7 @@ def combine(readings: Sequence[Reading[SessionRows]], notes: list[str]) -> Sessi
     if len(set_aside):
         notes.append(
             f"{len(set_aside):,} of {len(reasons):,} sessions are set aside: "
-            f"{_count_reasons(set_aside)}."
+            f"{count_reasons(set_aside)}."
         )
     kept = np.flatnonzero(reasons == "")
     kept = kept[np.argsort(values["arrival"][kept], kind="stable")]
@@ -105,12 +105,6 @@ def combine(readings: Sequence[Reading[SessionRows]], notes: list[str]) -> Sessi
     if not frame["session_id"].is_unique:
         frame["session_id"] = _made_unique(frame["session_id"], notes)
     return SessionTable(frame, set_aside, len(reasons), tuple(dict.fromkeys(notes)))
-
-
-def _count_reasons(set_aside: pd.DataFrame) -> str:
-    return ", ".join(
-        f"{n:,} ({reason})" for reason, n in Counter(set_aside["reason"]).most_common()
-    )
 
 
 def _mark_repeats(

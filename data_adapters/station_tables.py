@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.bookings import STATION, VEHICLE, find_columns, require_columns
-from data_adapters.fleet_log import seconds
 from data_adapters.sources import SourceLike, as_sources
 from data_adapters.tables.names import listed, plain
 from data_adapters.tables.reading import read_each
 from data_adapters.tables.table import Table
 from markets.arrays import Floats
+from markets.clock import seconds
 from markets.errors import InputError
 
 Given = SourceLike | Iterable[SourceLike]

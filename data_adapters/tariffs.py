@@ -42,7 +42,7 @@ _CURE = "Remove it from a copy of the file to leave it out, or write the tariff 
 def read_urdb(source: SourceLike, label: str | None = None) -> list["UrdbRecord"]:
     """The versions of one tariff, earliest first. `label` picks by label or name among several."""
     (source,) = as_sources([source])
-    records = sorted(_records(source), key=lambda record: record.first_day)
+    records = urdb_records(source)
     choices = listed(dict.fromkeys(f"{r.text('label')} ({r.text('name')})" for r in records), 8, 90)
     if label is not None:
         records = [r for r in records if key(label) in (key(r.text("label")), key(r.text("name")))]
@@ -62,7 +62,8 @@ def read_urdb(source: SourceLike, label: str | None = None) -> list["UrdbRecord"
     return records
 
 
-def _records(source: Source) -> list["UrdbRecord"]:
+def urdb_records(source: Source) -> list["UrdbRecord"]:
+    """Every version of every tariff in the source, earliest first."""
     if source.is_frame:
         raise InputError("tariff.file is a data frame. Give the path of a URDB JSON file.")
     records = []
@@ -86,7 +87,9 @@ def _records(source: Source) -> list["UrdbRecord"]:
             if not (isinstance(content, list) and content) or set(map(type, content)) != {dict}:
                 raise InputError(f"{name} holds no tariff. Download one from the URDB as JSON.")
             records += [UrdbRecord(name, {key(k): v for k, v in item.items()}) for item in content]
-    return records
+    if not records:
+        raise InputError(f"{source.name} holds no tariff. Download one from the URDB as JSON.")
+    return sorted(records, key=lambda record: record.first_day)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_adapters.fleet_log import seconds
 from data_adapters.sources import SourceLike, as_sources, how_to_set
 from data_adapters.tables.errors import NotRecognisedError
 from data_adapters.tables.names import listed, plain
@@ -13,7 +12,7 @@ from data_adapters.tables.reading import read_each
 from data_adapters.tables.table import Table
 from data_adapters.tables.time_columns import time_kind
 from fleets.arrays import Floats, Ints
-from markets.clock import describe_spans
+from markets.clock import describe_spans, seconds
 from markets.errors import InputError
 
 _UNIT = re.compile(r"(?<![a-z])([km]?)w(h?)(?![a-z])")

@@ -10,14 +10,13 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
-from data_adapters.fleet_log import seconds
 from data_adapters.sources import SourceLike, as_sources
 from data_adapters.tables import clock
 from data_adapters.tables.names import key, listed
 from data_adapters.tables.reading import read_each
 from data_adapters.tables.table import Table
 from markets.arrays import Bools, Floats, Ints
-from markets.clock import describe_spans
+from markets.clock import describe_spans, seconds
 from markets.errors import InputError
 from markets.prices import Series
 

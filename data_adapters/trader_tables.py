@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_adapters.fleet_log import local_times
 from data_adapters.sources import SourceLike, as_sources
 from data_adapters.tables.errors import NotRecognisedError
 from data_adapters.tables.names import key, listed
@@ -26,7 +25,7 @@ from data_adapters.trader_rows import (
 )
 from markets.arrays import Bools, Floats, Ints
 from markets.bids import ENERGY, Bids
-from markets.clock import DAY_S, describe_spans, wall_clock_s
+from markets.clock import DAY_S, describe_spans, local_times, wall_clock_s
 from markets.errors import InputError
 from markets.prices import Series
 from markets.rules import Rules
@@ -102,7 +101,7 @@ class TraderTables:
 
         rows = read_rows(source, "awards", self.zone, columns, self.notes)
         rows.check({"quantity_mw": FILLED})
-        product = self._products(rows, lambda rules: [ENERGY, *_names(rules)])
+        product = self._products(rows, lambda rules: list(rules.auctions))
         rows.refuse(
             (product != ENERGY) & (rows["quantity_mw"] < 0),
             "quantity_mw is negative; capacity sold is positive",
@@ -241,8 +240,7 @@ class TraderTables:
 
     def _award_currencies(self, rows: IntervalRows, product: Any) -> Any:
         by_row = zip(self._rules_by_row(rows), product, strict=True)
-        auctions = (r.energy if name == ENERGY else r.product(name) for r, name in by_row)
-        own = np.array([auction.currency for auction in auctions], object)
+        own = np.array([rules.auctions[name].currency for rules, name in by_row], object)
         stated = np.where(rows["currency"] == "", own, rows["currency"])
         foreign = (stated != own) & (stated != self.currency)
         rows.refuse(

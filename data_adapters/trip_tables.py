@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from data_adapters.fleet_log import seconds
 from data_adapters.sources import Source, how_to_set
 from data_adapters.tables.errors import NotRecognisedError
 from data_adapters.tables.names import listed, plain
@@ -17,7 +16,7 @@ from data_adapters.tables.reading import read_each
 from data_adapters.tables.table import Table
 from fleets.arrays import Bools, Floats, Ints, Texts
 from fleets.trips import Requests, Timetable
-from markets.clock import DAY_S, HOUR_S, instant_s
+from markets.clock import DAY_S, HOUR_S, instant_s, seconds
 from markets.errors import InputError
 
 _NAMES = {

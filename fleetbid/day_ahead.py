@@ -13,7 +13,6 @@ from bidding.forecasts.prices import PriceForecaster
 from bidding.problem import Formulation, Plan
 from bidding.program import SolverError
 from data_adapters.bid_files import bids_frame, market_files
-from data_adapters.fleet_log import local_times
 from data_adapters.sources import SourceLike
 from data_adapters.trader_tables import TraderTables
 from fleetbid.fleet_inputs import SLACK_DAYS, require_a_lot, require_cover, uncovered
@@ -27,7 +26,7 @@ from fleetbid.tally import PRICE_TAKER, foresight_notes
 from fleets.log import FleetLog
 from fleets.states import uncontrolled_kwh
 from markets.bids import ENERGY, Bids
-from markets.clock import instant_s, local
+from markets.clock import instant_s, local, local_times
 from markets.errors import InputError
 from markets.overrides import unverified
 from markets.rule_check import size_warnings

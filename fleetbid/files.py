@@ -19,12 +19,12 @@ def inspect(
     market: str | None = None,
     timezone: str | None = None,
 ) -> pd.DataFrame:
-    """One row for each price series, session log or signal that the files hold."""
+    """One row for each price series, session log, signal or other input that the files hold."""
     rows: list[dict[str, Any]] = []
     for entry in inspect_files(files, market=market, timezone=timezone)["files"]:
         head = {key: entry[key] for key in ("path", "layout", "error", "notes") if key in entry}
         parts = [*entry.get("series", ()), *entry.get("signals", ())]
-        parts += [entry["sessions"]] if "sessions" in entry else []
+        parts += [entry[key] for key in ("sessions", "contents") if key in entry]
         rows += [head | part for part in parts or [{}]]
     return pd.DataFrame(rows)
 

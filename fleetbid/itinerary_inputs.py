@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_adapters.fleet_log import seconds
 from data_adapters.fleet_source import FleetSource
-from data_adapters.itineraries import Diaries, count_reasons, read_itineraries
+from data_adapters.itineraries import Diaries, read_itineraries
 from data_adapters.itineraries_rows import place_name
+from data_adapters.set_aside import count_reasons
 from data_adapters.speed_traces import read_speed_trace
 from data_adapters.tables.names import listed
 from fleetbid.parsed_files import parsed
@@ -27,7 +27,7 @@ from fleets.travel.itineraries import (
     draw_diaries,
 )
 from fleets.travel.powertrain import Powertrain
-from markets.clock import each_day
+from markets.clock import each_day, seconds
 from markets.errors import InputError
 from markets.rules import Market
 
@@ -36,7 +36,7 @@ _CAR_KEYS = {"mass_kg", "road_load", "drivetrain_efficiency", "regeneration", "a
 # Beyond this many sessions an id names the weekday in place of the date, so that ids are shared.
 _MOST_DATED_IDS = 500_000
 _MOST_SESSIONS = 40_000_000
-_CURE = "raise itineraries.battery_kwh or chargers_kw, or set itineraries.top_up = true"
+_CURE = "raise itineraries.capacity_kwh or chargers_kw, or set itineraries.top_up = true"
 
 
 def itinerary_source(
@@ -78,7 +78,7 @@ def _consumption(scenario: Scenario, notes: list[str]) -> Consumption:
     settings = scenario.itineraries
     given = settings.model_dump(include=_CAR_KEYS, exclude_none=True)
     return Consumption(
-        Powertrain(battery_kwh=settings.battery_kwh, **given),
+        Powertrain(battery_kwh=settings.capacity_kwh, **given),
         {kind: read_speed_trace(source, notes) for kind, source in settings.traces.items()},
         settings.speed_bands_kmh,
     )
@@ -100,8 +100,8 @@ def _charging(scenario: Scenario, diaries: Diaries, notes: list[str]) -> Chargin
     return Charging(
         chargers_kw,
         scenario.fleet.efficiency,
-        settings.target_soc * settings.battery_kwh,
-        settings.reserve_soc * settings.battery_kwh,
+        settings.target_soc * settings.capacity_kwh,
+        settings.reserve_soc * settings.capacity_kwh,
         settings.top_up,
     )
 
@@ -181,7 +181,7 @@ def _repeated(
         vehicle_id=np.tile(owners, len(days)),
         charge_kw=charge_kw,
         discharge_kw=np.minimum(charge_kw, scenario.fleet.discharge_kw),
-        capacity_kwh=constant(scenario.itineraries.battery_kwh),
+        capacity_kwh=constant(scenario.itineraries.capacity_kwh),
         arrival_kwh=np.tile(stops.arrival_kwh, len(days)),
         stated_departure_s=constant(UNSTATED_S),
         stated_energy_kwh=constant(np.nan),

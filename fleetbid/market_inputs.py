@@ -6,7 +6,6 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from data_adapters.fleet_log import seconds
 from data_adapters.prices import read_prices
 from data_adapters.signals import read_signals
 from data_adapters.sources import Source
@@ -14,7 +13,7 @@ from fleetbid.parsed_files import parsed
 from fleetbid.scenario import Scenario
 from markets.bids import ENERGY, Bids
 from markets.catalogue import get_market
-from markets.clock import DAY_S, day_edges_s, each_day, local
+from markets.clock import DAY_S, day_edges_s, each_day, local, seconds
 from markets.errors import InputError
 from markets.overrides import customised
 from markets.prices import PriceBook, Series

@@ -11,7 +11,6 @@ import pandas as pd
 from bidding.retail.months import MonthPlanner
 from bidding.retail.planner import MODES, Mode
 from bidding.solvers import get_solver
-from data_adapters.fleet_log import local_times
 from fleetbid.backtesting import backtest
 from fleetbid.inputs import synthetic_notes, wear_of
 from fleetbid.results import PathLike, Run, save, summary_of
@@ -22,6 +21,7 @@ from fleetbid.scenario.loading import Overrides
 from fleets.wear.catalogue import ageing_from
 from fleets.wear.curve import Battery
 from markets.catalogue import get_market
+from markets.clock import local_times
 from markets.errors import InputError
 from markets.tariff import INTERVAL_S
 from settlement.retail import BillLine

@@ -1,6 +1,5 @@
 """What the tariff command reads, handed out a month at a time."""
 
-import gc
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -60,8 +59,7 @@ class RetailInputs:
         for number, days in enumerate(self.months):
             if loaded and loaded[1] < days[-1]:
                 loaded = _generated_days(self.scenario, days[0])
-                del log
-                gc.collect()  # frees it now, even from a cycle, before the next one is made
+                del log  # frees it before the next one is made
                 log = load_fleet(self.scenario, self.market, loaded).log
             start_s, end_s = instant_s(days[0], zone), instant_s(days[-1] + timedelta(1), zone)
             arriving = _arriving(log, start_s, min(end_s + DAY_S, last_s))

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bidding.retail.months import Outcome
-from data_adapters.fleet_log import local_times
 from fleetbid.retail_inputs import BillingMonth
 from markets.arrays import Floats
+from markets.clock import local_times
 from markets.tariff import INTERVAL_S
 from settlement.retail import BILL_LINES, monthly_bill, total
 

@@ -9,8 +9,8 @@ from bidding.robust.cells import has_room
 from bidding.robust.notes import NO_ROOM
 from fleetbid.scenario import Scenario
 from fleets.vehicles import Vehicles
-from markets.catalogue import choices, get_market
-from markets.errors import InputError
+from markets.catalogue import get_market
+from markets.errors import InputError, choices
 
 
 def robust_formulation(

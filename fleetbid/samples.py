@@ -8,12 +8,13 @@ from string import Template
 import pandas as pd
 
 from data_adapters.csv_output import write_csv
-from data_adapters.fleet_log import local_times, sessions_frame
+from data_adapters.fleet_log import sessions_frame
 from fleetbid.backtesting import Progress, backtest
 from fleetbid.inputs import load_inputs
 from fleetbid.results import PathLike, Run
 from fleetbid.scenario import load_scenario
 from markets.catalogue import get_market
+from markets.clock import local_times
 from markets.errors import InputError
 from markets.prices import PriceBook
 

@@ -78,15 +78,17 @@ def depot_of(day: Day) -> Depot:
         price_per_kwh=day.price_per_kwh(edges_s),
         pack=pack,
         wear=_wear(day.scenario, pack),
-        buses=settings.count or 0,
+        buses=settings.vehicles or 0,
         timetable=timetable,
         zone=day.zone,
         feeder_kw=day.site_limit_kw(DEPOT),
         layover_s=round(60 * settings.layover_minutes),
     )
-    if settings.count is None:
+    if settings.vehicles is None:
         depot = replace(depot, buses=max(len(trips) for trips in depot.clashes))
-        day.notes.append(f"{depot.buses} buses are assumed, the fewest possible; set buses.count.")
+        day.notes.append(
+            f"{depot.buses} buses are assumed, the fewest possible; set buses.vehicles."
+        )
     return depot
 
 

@@ -60,13 +60,13 @@ def car_sharing_run(scenario: Scenario) -> Run:
 
 def network_of(day: Day) -> tuple[Network, Stations]:
     settings = day.scenario.car_sharing
-    if settings.cars is None:
-        raise InputError("car_sharing.cars is missing; set it to the size of the fleet.")
+    if settings.vehicles is None:
+        raise InputError("car_sharing.vehicles is missing; set it to the size of the fleet.")
     edges_s = _edges_s(day)
     stations, requests = _generated(day, settings.generate) if settings.generate else _read(day)
-    if settings.cars > stations.places.sum():
+    if settings.vehicles > stations.places.sum():
         raise InputError(
-            f"car_sharing.cars is {settings.cars}, but the stations have only "
+            f"car_sharing.vehicles is {settings.vehicles}, but the stations have only "
             f"{stations.places.sum()} parking places; add places, or lower it."
         )
     curves = (settings.charge_curve_kw, settings.discharge_curve_kw)
@@ -76,7 +76,7 @@ def network_of(day: Day) -> tuple[Network, Stations]:
         )
         curves = ((), ())
     pack = day.pack(settings.capacity_kwh, settings.start_soc, *curves)
-    _require_room_at_stations(day, stations, pack, settings.cars)
+    _require_room_at_stations(day, stations, pack, settings.vehicles)
     requests = _within(day, requests, edges_s)
     day.require_range(requests, pack)
     wear_per_mwh = wear_of(day.scenario).bidding_cost_per_mwh
@@ -87,7 +87,7 @@ def network_of(day: Day) -> tuple[Network, Stations]:
         price_per_kwh=day.price_per_kwh(edges_s),
         wear_per_kwh=wear_per_mwh / 1000,
         pack=pack,
-        cars=settings.cars,
+        cars=settings.vehicles,
         places=stations.places,
         requests=requests,
         on_off=settings.power == "on-off",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_adapters.fleet_log import local_times, sessions_frame
+from data_adapters.fleet_log import sessions_frame
 from fleetbid.inputs import synthetic_notes
 from fleetbid.market_inputs import MarketInputs, load_market
 from fleetbid.results import Run, summary_of
@@ -17,7 +17,7 @@ from fleets.arrays import Floats, Ints
 from fleets.trips import PARKED, Pack, Requests, Roster, Timetable
 from fleets.trips.outcome import Outcome
 from markets.bids import ENERGY
-from markets.clock import local
+from markets.clock import local, local_times
 from markets.errors import InputError
 
 _NOISE_KW = 1e-6

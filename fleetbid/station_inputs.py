@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.bookings import read_bookings
-from data_adapters.fleet_log import seconds
 from data_adapters.fleet_source import FleetSource
 from data_adapters.station_tables import read_stations, read_vehicles
 from data_adapters.tables.names import listed
@@ -23,7 +22,7 @@ from fleets.stations.bookings import (
     trimmed,
 )
 from fleets.stations.synthetic import synthetic_bookings, synthetic_cars
-from markets.clock import DAY_S, instant_s, local
+from markets.clock import DAY_S, instant_s, local, seconds
 from markets.errors import InputError
 from markets.rules import Market
 

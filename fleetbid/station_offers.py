@@ -15,7 +15,6 @@ from bidding.stations.monolithic import solve_monolithic
 from bidding.stations.offers import energy_offers
 from bidding.stations.problem import Problem, Result, flattest_at_least_cost
 from data_adapters.bid_files import bids_frame, market_files
-from data_adapters.fleet_log import local_times
 from fleetbid.inputs import synthetic_notes
 from fleetbid.market_inputs import load_market
 from fleetbid.results import PathLike, Run, save, summary_of
@@ -25,7 +24,7 @@ from fleetbid.scenario.loading import Overrides
 from fleetbid.station_offers_day import StationDay, load_station_day
 from fleets.stations.fleet import AWAY
 from markets.bids import Bids
-from markets.clock import HOUR_S, describe_spans
+from markets.clock import HOUR_S, describe_spans, local_times
 from markets.errors import InputError
 from markets.rule_check import size_warnings
 from markets.rules import Rules

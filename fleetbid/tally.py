@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.bid_files import bids_frame
-from data_adapters.fleet_log import local_times
 from fleetbid.inputs import Inputs, synthetic_notes
 from fleetbid.results import Run, summary_of
 from fleetbid.scenario import Scenario
@@ -19,7 +18,7 @@ from fleetbid.storage.spool import SpooledTables
 from fleets.sessions import Sessions
 from markets.arrays import Ints
 from markets.bids import Bids
-from markets.clock import HOUR_S, instant_s
+from markets.clock import HOUR_S, instant_s, local_times
 from markets.overrides import unverified
 from markets.rule_check import size_warnings
 from settlement import LINES, Statement

@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from markets.arrays import Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
@@ -23,6 +27,20 @@ def local(time_s: int, zone: str) -> datetime:
     return datetime.fromtimestamp(int(time_s), ZoneInfo(zone))
 
 
+def local_times(times_s: Ints, zone: str) -> "pd.DatetimeIndex":
+    import pandas as pd  # Slow to import, and only tables need it.
+
+    return pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
+
+
+def seconds(times: Any) -> Ints:
+    """Zone-aware pandas times as UTC seconds; a missing one is the smallest integer."""
+    import pandas as pd
+
+    naive = pd.DatetimeIndex(times).tz_convert(None)
+    return np.asarray(naive.to_numpy().astype("datetime64[s]").astype(np.int64))
+
+
 def day_edges_s(day: date, zone: str, interval_minutes: int, days: int = 1) -> Ints:
     """The start of every interval of `days` delivery days, and the end of the last."""
     end_s = instant_s(day + timedelta(days), zone)
@@ -35,7 +53,7 @@ def each_day(first: date, last: date) -> Iterator[date]:
 
 
 def wall_clock_s(times_s: Ints, zone: str) -> Ints:
-    """Seconds since 1970 as the local clock shows them: `// DAY_S` is the day, `% DAY_S` the time."""
+    """Seconds since 1970 on the local clock: `// DAY_S` is the day, `% DAY_S` the time."""
     # A day's offset is looked up once; only on the day of a clock change, once for each hour.
     days, position = np.unique(times_s // DAY_S, return_inverse=True)
     offsets_s = np.array([_offsets_s(day, zone) for day in days.tolist()], np.int64).reshape(-1, 24)

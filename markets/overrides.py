@@ -6,13 +6,11 @@ from datetime import date
 from typing import Any
 
 from markets.bids import ENERGY
-from markets.catalogue import choices
-from markets.errors import InputError
+from markets.errors import InputError, choices
 from markets.figures import FIGURES, figures_of
 from markets.rules import (
     SCENARIO,
     AnyAuction,
-    Auction,
     EnergyRules,
     Market,
     Product,
@@ -59,7 +57,7 @@ def customised(
 def unverified(rules: Rules) -> list[str]:
     """Sentences that name the weighty figures without a source, for products alike together."""
     names_by_labels: dict[str, list[str]] = {}
-    for name, auction in _auctions(rules):
+    for name, auction in rules.auctions.items():
         labels = [
             FIGURES[key].label
             for key in _WEIGHTY
@@ -163,12 +161,8 @@ def _overridden_product(product: Product, figures: Mapping[str, Any]) -> Product
     return _overridden(product, figures)
 
 
-def _auctions(rules: Rules) -> list[tuple[str, Auction]]:
-    return [(ENERGY, rules.energy), *((product.name, product) for product in rules.products)]
-
-
 def _check_limits(rules: Rules) -> None:
-    for name, auction in _auctions(rules):
+    for name, auction in rules.auctions.items():
         for low, high in (("min_mw", "max_mw"), ("price_floor", "price_cap")):
             if getattr(auction, low) > getattr(auction, high):
                 raise InputError(

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.bids import ENERGY, Bids
+from markets.bids import Bids
 from markets.clock import (
     DAY_S,
     HOUR_S,
@@ -26,7 +26,7 @@ _NOISE = 1e-6
 
 def check_bids(bids: Bids, rules: Rules, day: date, *, lot_sizes: bool = True) -> None:
     """Refuse the first bid that breaks a rule. Without `lot_sizes`, any quantity will do."""
-    auctions = _auctions(rules)
+    auctions = rules.auctions
     open_spans = {name: _open_spans(auction, rules, day) for name, auction in auctions.items()}
     for name, start_s, end_s, steps in bids_by_interval(bids):
         if name not in auctions:
@@ -43,7 +43,7 @@ def check_bids(bids: Bids, rules: Rules, day: date, *, lot_sizes: bool = True) -
 def size_warnings(bids: Bids, rules: Rules) -> list[str]:
     """One sentence for each product in which the fleet is too large to be a price taker."""
     warnings = []
-    for name, auction in _auctions(rules).items():
+    for name, auction in rules.auctions.items():
         sizes = [
             (max(_side_totals_mw(steps)), start_s)
             for _, start_s, _, steps in bids_by_interval(bids.only(name))
@@ -69,10 +69,6 @@ def bids_by_interval(bids: Bids) -> Iterator[tuple[str, int, int, Bids]]:
             rows.setdefault(key, []).append(row)
     for (start_s, end_s, name), own in sorted(rows.items()):
         yield name, start_s, end_s, bids.take(np.array(own))
-
-
-def _auctions(rules: Rules) -> dict[str, Auction]:
-    return {ENERGY: rules.energy, **{product.name: product for product in rules.products}}
 
 
 def _open_spans(auction: Auction, rules: Rules, day: date) -> set[tuple[int, int]]:

@@ -6,6 +6,7 @@ from datetime import date, time, timedelta
 from math import inf
 from typing import Any, Literal, TypeVar
 
+from markets.bids import ENERGY
 from markets.clock import WEEK_MINUTES, instant_s
 
 Direction = Literal["up", "down", "both"]
@@ -156,6 +157,11 @@ class Rules:
     zone: str
     energy: EnergyRules
     products: tuple[Product, ...]
+
+    @property
+    def auctions(self) -> dict[str, Auction]:
+        """By name: energy first, then each product."""
+        return {ENERGY: self.energy, **{product.name: product for product in self.products}}
 
     def product(self, name: str) -> Product:
         return {product.name: product for product in self.products}[name]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from markets.arrays import Floats, Ints
+from markets.clock import local_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,8 +76,8 @@ class CapacityRecord:
 
         return pd.DataFrame(
             {
-                "start": _local_times(self.start_s, zone),
-                "end": _local_times(self.end_s, zone),
+                "start": local_times(self.start_s, zone),
+                "end": local_times(self.end_s, zone),
                 "product": self.product,
                 "sold_mw": self.sold_mw.round(7),
                 "missing_mw": self.missing_mw.round(7),
@@ -176,8 +177,8 @@ class Statement:
 
         return pd.DataFrame(
             {
-                "start": _local_times(self.start_s, zone),
-                "end": _local_times(self.end_s, zone),
+                "start": local_times(self.start_s, zone),
+                "end": local_times(self.end_s, zone),
                 "product": self.product,
                 "line": self.line,
                 "quantity": self.quantity.round(12),
@@ -186,12 +187,6 @@ class Statement:
                 "amount": self.amount_cents / 100,
             }
         )
-
-
-def _local_times(times_s: Ints, zone: str) -> "pd.DatetimeIndex":
-    import pandas as pd
-
-    return pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
 
 
 def _column(parts: Sequence[object], name: str) -> Any:

@@ -19,8 +19,8 @@ def require_enough_buses(depot: Depot) -> None:
         layover = " or in their layover" if depot.layover_s else ""
         raise InputError(
             f"At {_clock(depot, depot.timetable.departure_s[first].max())}, {len(first)} trips "
-            f"are under way{layover}, but buses.count is {depot.buses}: {_named(depot, first)}. "
-            f"Move a trip, or raise buses.count to at least {len(busiest)}."
+            f"are under way{layover}, but buses.vehicles is {depot.buses}: {_named(depot, first)}. "
+            f"Move a trip, or raise buses.vehicles to at least {len(busiest)}."
         )
 
 
@@ -38,7 +38,7 @@ def short_of_energy(depot: Depot, limits: Limits, solver: Solver) -> InputError:
     return InputError(
         f"The buses cannot charge enough to drive every trip and end the day as full as they "
         f"began. The best cover found leaves out {len(trips)} of {count} trips: "
-        f"{_named(depot, trips)}. Raise buses.count, buses.capacity_kwh, fleet.charge_kw or "
+        f"{_named(depot, trips)}. Raise buses.vehicles, buses.capacity_kwh, fleet.charge_kw or "
         "fleet.site_limit_kw, or thin the timetable."
     )
 

@@ -97,8 +97,7 @@ class Known:
             )
         day = self.today
         for _ in range(_FURTHEST_AUCTION_DAYS):
-            rules = market.rules_on(day)
-            auctions = {ENERGY: rules.energy, **{p.name: p for p in rules.products}}
+            auctions = market.rules_on(day).auctions
             if (
                 auctioned not in auctions
                 or auctions[auctioned].published_s(day, market.zone) > self.at_s

@@ -59,7 +59,7 @@ def _curves(bids: Bids, submission: Submission, buying: bool = False) -> Curves:
     rules = submission.rules
     curves: Curves = defaultdict(list)
     for name, start_s, end_s, steps in bids_by_interval(bids):
-        auction = rules.energy if name == ENERGY else rules.product(name)
+        auction = rules.auctions[name]
         any_price = auction.price_cap if buying else auction.price_floor
         prices = np.nan_to_num(steps.price, nan=any_price)
         curves[start_s, end_s] += [

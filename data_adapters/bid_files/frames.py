@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from data_adapters.fleet_log import local_times, seconds
 from markets.bids import Bids
+from markets.clock import local_times, seconds
 
 
 def bids_frame(bids: Bids, zone: str) -> pd.DataFrame:

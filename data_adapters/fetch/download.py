@@ -12,9 +12,9 @@ from zoneinfo import ZoneInfo
 from data_adapters.fetch.month_files import MonthFile
 from data_adapters.fetch.replies import RESUME, Connection
 from data_adapters.fetch.services import SERVICES, Service
-from markets.catalogue import choices, get_market
+from markets.catalogue import get_market
 from markets.clock import each_day
-from markets.errors import InputError
+from markets.errors import InputError, choices
 from markets.rules import Market
 
 _GAPS_SHOWN = 3

@@ -9,8 +9,7 @@ import pandas as pd
 
 from data_adapters.csv_output import write_csv
 from data_adapters.prices import read_prices
-from markets.arrays import Ints
-from markets.clock import day_edges_s, describe_spans
+from markets.clock import day_edges_s, describe_spans, seconds
 from markets.errors import InputError
 from markets.prices import Series
 from markets.rules import Market
@@ -56,9 +55,7 @@ class MonthFile:
         products_by_spans: dict[str, list[str]] = {}
         for product in self._products(day):
             rows = frame[frame["product"] == product]
-            prices = Series(
-                _seconds(rows["start"]), _seconds(rows["end"]), rows["price"].to_numpy()
-            )
+            prices = Series(seconds(rows["start"]), seconds(rows["end"]), rows["price"].to_numpy())
             missing = np.isnan(prices.mean(edges_s))
             if missing.any():
                 spans = describe_spans(edges_s[:-1][missing], edges_s[1:][missing], zone)
@@ -85,7 +82,3 @@ class MonthFile:
             ) from None
         finally:
             unfinished.unlink(missing_ok=True)
-
-
-def _seconds(times: pd.Series) -> Ints:
-    return np.asarray(pd.DatetimeIndex(times).as_unit("s").asi8, np.int64)

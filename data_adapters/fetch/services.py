@@ -11,8 +11,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from data_adapters.price_layouts.vocabulary import ITALIAN_ZONES
-from markets.catalogue import choices
-from markets.errors import InputError
+from markets.errors import InputError, choices
 from markets.rules import Market
 
 TIMEOUT_S = 120

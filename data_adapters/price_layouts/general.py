@@ -1,6 +1,5 @@
 """Our own price table, gridstatus frames, and any other table of times and prices."""
 
-import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -32,7 +31,7 @@ from data_adapters.tables.errors import NotRecognisedError
 from data_adapters.tables.names import listed, plain
 from data_adapters.tables.stamps import Times, naive
 from data_adapters.tables.table import Table
-from markets.errors import InputError
+from markets.errors import InputError, did_you_mean
 
 OWN_LAYOUT = "fleetbid price table"
 _UNNAMED = ""
@@ -101,11 +100,10 @@ def _products_in(table: Table, column: str) -> NDArray[Any]:
     names = {text: vocabulary.product_named(text) for text in dict.fromkeys(written)}
     unknown = [text for text, name in names.items() if name is None]
     for text in unknown:
-        close = difflib.get_close_matches(plain(text), vocabulary.PRODUCTS, 1, cutoff=0.8)
-        if close or not re.fullmatch(r"[\w+-]+( [\w+-]+)*", text) or len(unknown) == len(names):
-            cure = f"Did you mean {close[0]!r}? " if close else ""
+        guess = did_you_mean(plain(text), vocabulary.PRODUCTS, likeness=0.8)
+        if guess or not re.fullmatch(r"[\w+-]+( [\w+-]+)*", text) or len(unknown) == len(names):
             known = ", ".join(vocabulary.PRODUCTS)
-            table.reject(written == text, column, f"is no product. {cure}Use one of: {known}")
+            table.reject(written == text, column, f"is no product. {guess}Use one of: {known}")
     if unknown:
         table.note(f"products of no built-in market, kept as named: {listed(unknown)}.")
     return relabel(written, lambda text: names[text] or text)

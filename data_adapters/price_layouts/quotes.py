@@ -100,6 +100,7 @@ def split_into_quotes(
     """
     for faulty, cause in (
         (np.abs(price) > HIGHEST_PRICE, f"the price is beyond {HIGHEST_PRICE:,}"),
+        ((end <= start) & ~np.isnan(price), "the interval does not end after its start"),
         (end - start > LONGEST_INTERVAL, "the interval is longer than a year"),
     ):
         if faulty.any():

@@ -18,8 +18,7 @@ from data_adapters.tables.names import key, listed
 from data_adapters.tables.numbers import matches
 from data_adapters.tables.table import Table
 from markets.arrays import Floats, Ints
-from markets.catalogue import choices
-from markets.errors import InputError
+from markets.errors import InputError, choices
 
 OUR_COLUMNS = (
     *("start", "end", "date", "time", "signal", "product"),

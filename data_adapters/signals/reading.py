@@ -20,9 +20,9 @@ from data_adapters.sources import Source, SourceLike, as_sources
 from data_adapters.tables.clock import check_zone
 from data_adapters.tables.reading import read_each
 from data_adapters.tables.table import Table
-from markets.catalogue import MARKETS, choices, get_market
+from markets.catalogue import MARKETS, get_market
 from markets.clock import HOUR_S
-from markets.errors import InputError
+from markets.errors import InputError, choices
 from markets.signals import Signal
 
 _LAYOUTS = (read_ercot, read_balance, read_overview, read_frequency, read_pjm)
@@ -121,7 +121,7 @@ def _facts(key: str, signal: Signal) -> dict[str, Any]:
         "count": len(signal),
         "first_start": datetime.fromtimestamp(first_s, UTC).isoformat(),
         "last_end": datetime.fromtimestamp(last_s, UTC).isoformat(),
-        "gaps": int((signal.start_s[1:] > signal.end_s[:-1]).sum()),
+        "gap_count": int((signal.start_s[1:] > signal.end_s[:-1]).sum()),
         "missing_hours": float(last_s - first_s - recorded_s) / HOUR_S,
         "up_share": up_share,
         "down_share": down_share,
@@ -132,7 +132,11 @@ def _facts(key: str, signal: Signal) -> dict[str, Any]:
 def _overview(key: str, signal: Signal) -> str:
     facts = _facts(key, signal)
     period = " to ".join(facts[end][:16].replace("T", " ") for end in ("first_start", "last_end"))
-    gaps = f" (gaps: {facts['gaps']:,}, {facts['missing_hours']:,.2f} h)" if facts["gaps"] else ""
+    gaps = (
+        f" (gaps: {facts['gap_count']:,}, {facts['missing_hours']:,.2f} h)"
+        if facts["gap_count"]
+        else ""
+    )
     return (
         f"{key}: recorded from {period} UTC{gaps}; {facts['up_share']:.1%} of capacity was called "
         f"up and {facts['down_share']:.1%} down."

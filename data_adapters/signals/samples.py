@@ -15,8 +15,7 @@ from data_adapters.tables import clock
 from data_adapters.tables.errors import NotRecognisedError
 from data_adapters.tables.table import Table
 from markets.arrays import Bools, Floats, Ints
-from markets.catalogue import choices
-from markets.errors import InputError
+from markets.errors import InputError, choices
 from markets.rules import Market, Product
 from markets.signals import Signal
 

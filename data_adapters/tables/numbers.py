@@ -12,6 +12,8 @@ from data_adapters.tables.errors import CellError
 
 BLANKS = ("", "-", "--", "\u2013", "na", "n/a", "#n/a", "n/e", "nan", "nat", "null", "none")
 
+# Beyond this stand only placeholders for "no value", and products of them would overflow.
+_LARGEST = 1e50
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _WRITTEN_WITH = {
@@ -44,7 +46,7 @@ def marks_shown(column: pa.Array) -> set[str]:
 def parse_numbers(
     column: pa.Array, decimal: str | None, table_mark: Callable[[], str | None], unit: str = ""
 ) -> NDArray[np.float64]:
-    """Finite numbers, with NaN for every other cell.
+    """Numbers of a possible size, with NaN for every other cell.
 
     Args:
         column: Trimmed text, or numbers.
@@ -59,7 +61,7 @@ def parse_numbers(
         values = _parse_distinct(encoded, decimal, table_mark, unit)[encoded.indices.to_numpy()]
     else:
         values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
 def _parse_distinct(

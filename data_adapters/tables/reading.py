@@ -69,7 +69,8 @@ def read_each(
         notes += table.notes
         return readings
     readings = []
-    refusals: list[NotRecognisedError] = []
+    # As text: an exception would hold its frames, and with them every table, in a cycle.
+    refusals: list[str] = []
     found: list[str] = []
     files = list_files(source.path, found)
     in_folder = is_folder(source.path)
@@ -79,11 +80,11 @@ def read_each(
             readings += _read_document(document, source, among_others, reader, found, refusals)
     if not readings:
         if len(refusals) == 1:
-            raise refusals[0]
-        closest = max(refusals, key=lambda refusal: len(str(refusal)), default="It is empty.")
+            raise NotRecognisedError(refusals[0])
+        closest = max(refusals, key=len, default="It is empty.")
         raise NotRecognisedError(f"Nothing in {source.name} can be used here. {closest}")
     notes += _condensed(found)
-    notes += [f"Skipped: {_first_sentence(str(refusal))}." for refusal in refusals[:_SKIPS_NAMED]]
+    notes += [f"Skipped: {_first_sentence(refusal)}." for refusal in refusals[:_SKIPS_NAMED]]
     if len(refusals) > _SKIPS_NAMED:
         notes.append(f"Skipped: {len(refusals) - _SKIPS_NAMED:,} more in {source.name}.")
     return readings
@@ -108,7 +109,7 @@ def _read_document(
     among_others: bool,
     reader: Callable[[Table], Result],
     notes: list[str],
-    refusals: list[NotRecognisedError],
+    refusals: list[str],
 ) -> list[Reading[Result]]:
     found: list[str] = []
     try:
@@ -116,7 +117,7 @@ def _read_document(
             raise NotRecognisedError(f"{document.name} is not a table.")
         grids = list(_grids(document, source, found))
     except NotRecognisedError as refusal:
-        refusals.append(refusal)
+        refusals.append(str(refusal))
         return []
     tables = []
     for grid in grids:
@@ -124,7 +125,7 @@ def _read_document(
         try:
             tables.append(Table.from_grid(name, grid, source, among_others or len(grids) > 1))
         except NotRecognisedError as refusal:
-            refusals.append(refusal)
+            refusals.append(str(refusal))
     readings = []
     for table in tables:
         table.other_sheets.extend(other for other in tables if other is not table)
@@ -132,7 +133,7 @@ def _read_document(
             readings.append(Reading(table, _apply(reader, table)))
             found += table.notes
         except NotRecognisedError as refusal:
-            refusals.append(refusal)
+            refusals.append(str(refusal))
     if readings:
         notes += found
     return readings

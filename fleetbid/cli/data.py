@@ -65,17 +65,7 @@ def _show_file(entry: dict[str, Any]) -> None:
 
     title = f"{entry['path']}: {entry['layout']}"
     if "series" in entry:
-        rows = [
-            [
-                f"{series['location']} {series['product']}".strip(),
-                f"{series['first_start'][:10]} to {series['last_end'][:10]}",
-                f"{series['count']:,}",
-                *(f"{series[key]:,.2f}" for key in ("mean", "min", "max")),
-                f"{series['missing_hours']:,.0f}",
-            ]
-            for series in entry["series"]
-        ]
-        show_table(title, ["Series", "Period, UTC", "Rows", "Mean", "Min", "Max", "Gaps, h"], rows)
+        _show_series(title, entry["series"])
     if sessions := entry.get("sessions"):
         rows = [
             ["Rows", f"{sessions['rows']:,}"],
@@ -101,5 +91,28 @@ def _show_file(entry: dict[str, Any]) -> None:
         show_table(title, ["Signal", "Period, UTC", "Called up", "Called down", "Gaps, h"], rows)
     if not {"series", "sessions", "signals"} & set(entry):
         typer.echo(f"\n{title}")
+    for name, fact in entry.get("contents", {}).items():
+        if isinstance(fact, dict):
+            fact = ", ".join(f"{count:,} ({reason})" for reason, count in fact.items())
+        if fact not in (None, ""):
+            typer.echo(f"  {name}: {fact if isinstance(fact, str) else format(fact, ',')}")
     if notes := [*filter(None, [entry.get("error")]), *entry["notes"]]:
         show_notes(notes)
+
+
+def _show_series(title: str, all_series: list[dict[str, Any]]) -> None:
+    """Names and dates are stacked in narrow columns, so that none is broken in 80."""
+    from fleetbid.cli.display import show_table
+
+    rows = [
+        [
+            f"{series['location']}\n{series['product']}".strip(),
+            f"{series['first_start'][:10]}\n{series['last_end'][:10]}",
+            f"{series['count']:,}\n{series['missing_hours']:,.0f}",
+            f"{series['mean']:,.2f}",
+            f"{series['min']:,.2f}\n{series['max']:,.2f}",
+        ]
+        for series in all_series
+    ]
+    header = ["Location\nProduct", "From, UTC\nTo", "Rows\nGaps, h", "Mean", "Min\nMax"]
+    show_table(title, header, rows)

@@ -29,7 +29,7 @@ class BusesSection(Section):
     depot_stop: Annotated[str, BeforeValidator(_name)] | None = Field(
         default=None, description="The `stop_id` of the chargers. Default: where most trips begin"
     )
-    count: Annotated[int, Field(gt=0, le=2000)] | None = Field(
+    vehicles: Annotated[int, Field(gt=0, le=2000)] | None = Field(
         default=None, description="Buses. Default: as many as the busiest moment needs"
     )
     capacity_kwh: Positive = Field(default=324.0, description="Usable battery of each bus")

@@ -22,7 +22,7 @@ class CarSharingSection(Section):
         default=None, description="How long it lasts. Default: until midnight"
     )
     step_minutes: int = Field(default=10, ge=1, le=1440, description="Length of a step")
-    cars: Annotated[int, Field(gt=0, le=100_000)] | None = Field(
+    vehicles: Annotated[int, Field(gt=0, le=100_000)] | None = Field(
         default=None, description="Size of the fleet"
     )
     capacity_kwh: Positive = Field(default=40.0, description="Usable battery of each car")

@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from data_adapters.sources import Source
-from markets.catalogue import choices
+from markets.errors import choices
 
 FRAME = "<data frame>"  # stands in a stored scenario for a table that was passed in memory
 

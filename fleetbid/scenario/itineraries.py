@@ -17,7 +17,7 @@ class ItinerariesSection(Section):
         description="By kind of place, beside or in place of `{home = 1.44, work = 6.6}`; "
         "0 is no charger",
     )
-    battery_kwh: Positive = Field(default=60.0, description="Usable size of each battery")
+    capacity_kwh: Positive = Field(default=60.0, description="Usable size of each battery")
     target_soc: Share = Field(default=0.9, description="The share to which drivers charge")
     reserve_soc: Share = Field(default=0.1, description="The share below which they do not drive")
     top_up: bool = Field(

@@ -9,33 +9,41 @@ from fleetbid.scenario.fields import Efficiency, Limit, NotNegative, Section, Sh
 
 class RobustSection(Section):
     call_chance: dict[str, Share] = Field(
-        {},
+        default={},
         description="By product: the probability of a full call, each way, that the bid assumes. "
         "Default: from `bidding.signal`",
     )
-    buy_markup_per_mwh: float = Field(0.0, description="Added to the price of energy bought")
-    sell_markdown_per_mwh: float = Field(0.0, description="Taken off the price of energy sold")
+    buy_markup_per_mwh: float = Field(
+        default=0.0, description="Added to the price of energy bought"
+    )
+    sell_markdown_per_mwh: float = Field(
+        default=0.0, description="Taken off the price of energy sold"
+    )
     charging_tariff_per_kwh: NotNegative = Field(
-        0.0, description="What drivers pay for all energy that leaves the charger"
+        default=0.0, description="What drivers pay for all energy that leaves the charger"
     )
     discharging_tariff_per_kwh: NotNegative | None = Field(
-        None, description="What drivers get for energy taken back. Default: the charging tariff"
+        default=None,
+        description="What drivers get for energy taken back. Default: the charging tariff",
     )
     charger_efficiency: Efficiency = Field(
-        1.0, description="The charger's part of `fleet.efficiency`; the rest is the vehicle's"
+        default=1.0,
+        description="The charger's part of `fleet.efficiency`; the rest is the vehicle's",
     )
     charger_discharge_efficiency: Efficiency | None = Field(
-        None, description="Where it differs from `charger_efficiency`"
+        default=None, description="Where it differs from `charger_efficiency`"
     )
     self_discharge_per_hour: Annotated[float, Field(ge=0, le=1)] = Field(
-        0.0, description="Rate at which the energy above a battery's floor leaks away"
+        default=0.0, description="Rate at which the energy above a battery's floor leaks away"
     )
-    grid_import_kw: Limit | None = Field(None, description="The most that the whole fleet may draw")
+    grid_import_kw: Limit | None = Field(
+        default=None, description="The most that the whole fleet may draw"
+    )
     grid_export_kw: Limit | None = Field(
-        None, description="The most that it may feed in. Default: `grid_import_kw`"
+        default=None, description="The most that it may feed in. Default: `grid_import_kw`"
     )
     service_block_minutes: Annotated[int, Field(gt=0)] | None = Field(
-        None,
+        default=None,
         description="Keeps each offer level for this long, where the market's block is shorter",
     )
 

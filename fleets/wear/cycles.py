@@ -1,15 +1,13 @@
 """Wear by rainflow counting (ASTM E1049, 5.4.4) on each vehicle's stored energy."""
 
-# mypy: allow-untyped-decorators
-
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from fleets.arrays import Bools, Floats, Ints
+from fleets.dispatch.compiled import kernel, subroutine
 from fleets.dispatch.task import DispatchResult
 from fleets.vehicles import Vehicles
 from fleets.wear.curve import NOISE_KWH, Battery, traces_kwh
@@ -62,9 +60,13 @@ class RainflowWear:
         stays = vehicles.departure_s > edges_s[-1]
         last_step = np.searchsorted(edges_s, vehicles.departure_s).clip(1, len(edges_s) - 1) - 1
         price = self.battery.full_cycle_cost(capacity_kwh) / capacity_kwh**exponent
+        # Compiled code may assume that no number is NaN, so the padding is dealt with here.
+        sizes = (~np.isnan(reversals_kwh)).sum(axis=1)
         by_step, by_vehicle, left_kwh = _cost_of_day(
-            traces, reversals_kwh, peak_kwh, stays, last_step, price, exponent
+            traces, reversals_kwh, sizes, peak_kwh, stays, last_step, price, exponent
         )
+        left_kwh = left_kwh[:, : sizes[stays].max(initial=2)]
+        left_kwh = np.where(np.arange(left_kwh.shape[1]) < sizes[stays, None], left_kwh, np.nan)
         return WearCost(
             by_step, by_vehicle, OpenCycles(vehicles.key[stays], left_kwh, peak_kwh[stays])
         )
@@ -84,7 +86,7 @@ def _resume(key: Ints, start_kwh: Floats, carried: object) -> tuple[Floats, Floa
     return reversals_kwh, peak_kwh
 
 
-@njit(cache=True)
+@kernel
 def _count(
     stack: Floats, size: int, values: Floats, ranges: Floats, counts: Floats
 ) -> tuple[int, int]:
@@ -111,7 +113,7 @@ def _count(
     return size, found
 
 
-@njit(cache=True)
+@subroutine
 def _open_wear(stack: Floats, size: int, plain_kwh: float, exponent: float) -> float:
     """The half cycles still on the stack, less that of charging `plain_kwh`."""
     wear: float = -np.sign(plain_kwh) * abs(plain_kwh) ** exponent
@@ -120,7 +122,7 @@ def _open_wear(stack: Floats, size: int, plain_kwh: float, exponent: float) -> f
     return wear / 2
 
 
-@njit(cache=True)
+@subroutine
 def _book(by_step: Floats, trace: Floats, last_step: int, cost: float) -> None:
     """Spread a vehicle's cost over the steps in which it discharged."""
     falls_kwh = np.maximum(trace[:-1] - trace[1:], 0.0)
@@ -131,28 +133,30 @@ def _book(by_step: Floats, trace: Floats, last_step: int, cost: float) -> None:
         by_step[last_step] += cost
 
 
-@njit(cache=True)
+@kernel
 def _cost_of_day(
     traces: Floats,
     reversals_kwh: Floats,
+    sizes: Ints,
     peak_kwh: Floats,
     stays: Bools,
     last_step: Ints,
     price: Floats,
     exponent: float,
 ) -> tuple[Floats, Floats, Floats]:
-    """Cost by step and by vehicle, and the stacks of those that stay. Updates `peak_kwh`."""
+    """Cost by step and by vehicle, and the stacks of those that stay.
+
+    Updates `peak_kwh`, and `sizes`, which counts each vehicle's turning points.
+    """
     room = reversals_kwh.shape[1] + traces.shape[1]
     stack, ranges, counts = np.empty(room), np.empty(room), np.empty(room)
     by_step, by_vehicle = np.zeros(traces.shape[1] - 1), np.zeros(len(traces))
-    left_kwh = np.full((stays.sum(), room), np.nan)
-    staying, widest = 0, 2
+    left_kwh = np.zeros((stays.sum(), room))
+    staying = 0
     for vehicle, trace in enumerate(traces):
-        size = 0
-        for point in reversals_kwh[vehicle]:
-            if not np.isnan(point):
-                stack[size] = point
-                size += 1
+        size = sizes[vehicle]
+        for point in range(size):
+            stack[point] = reversals_kwh[vehicle, point]
         wear = -_open_wear(stack, size, peak_kwh[vehicle], exponent)
         size, found = _count(stack, size, trace, ranges, counts)
         for cycle in range(found):
@@ -166,5 +170,5 @@ def _cost_of_day(
             _book(by_step, trace, last_step[vehicle], by_vehicle[vehicle])
         if stays[vehicle]:
             left_kwh[staying, :size] = stack[:size]
-            staying, widest = staying + 1, max(widest, size)
-    return by_step, by_vehicle, left_kwh[:, :widest].copy()
+            staying, sizes[vehicle] = staying + 1, size
+    return by_step, by_vehicle, left_kwh

@@ -1,8 +1,11 @@
 import json
 
 import pytest
+from typer.testing import CliRunner
 
+from benchmarks import fuzz_samples as samples
 from data_adapters.inspection import inspect_files
+from fleetbid.cli import app
 from markets.errors import InputError
 from tests.data_adapters.reader_samples import archive, write
 
@@ -60,3 +63,44 @@ def test_a_folder_lists_every_file_while_a_named_fault_raises(tmp_path):
     assert signal["signals"][0]["count"] == 30
     with pytest.raises(InputError, match="error reply"):
         inspect_files([reply])
+
+
+@pytest.mark.parametrize(
+    ("content", "layout", "facts"),
+    [
+        (samples.ITINERARIES[0], "travel diaries", {"vehicles": 1, "trips": 2, "distance_km": 48}),
+        (samples.BOOKINGS[0], "booking log", {"kept": 4, "stations": 1, "distance_km": 50}),
+        (samples.TARIFFS[0], "URDB tariff", {"name": "Shop", "first_day": "2024-01-01"}),
+        (archive(samples.FEED), "GTFS feed", {"routes": 1, "trips": 2, "stops": 2}),
+    ],
+    ids=["diaries", "bookings", "tariff", "feed"],
+)
+def test_other_inputs_are_described(tmp_path, content, layout, facts):
+    (entry,) = json.loads(json.dumps(inspect_files([write(tmp_path, content, "file")])))["files"]
+    assert entry["layout"] == layout
+    assert facts.items() <= entry["contents"].items()
+
+
+def test_an_unpacked_feed_is_one_entry_among_other_files(tmp_path):
+    for name, text in samples.FEED.items():
+        write(tmp_path, text, f"feed/{name}")
+    write(tmp_path, LOG, "log.csv")
+    feed, log = inspect_files([tmp_path])["files"]
+    assert (feed["path"], feed["layout"]) == (str(tmp_path / "feed"), "GTFS feed")
+    assert "sessions" in log
+    assert inspect_files([tmp_path / "feed"])["files"] == [feed]
+
+
+def test_a_column_like_a_distance_leaves_sessions_and_prices_what_they_are(tmp_path):
+    span = "2024-01-15T08:00Z,2024-01-15T09:00Z"
+    log = write(tmp_path, ["vehicle,start,end,energy_kwh,km", f"a,{span},4,30"], "log.csv")
+    prices = write(tmp_path, ["start,end,price,distance", f"{span},4,30"], "prices.csv")
+    log, prices = inspect_files([log, prices])["files"]
+    assert (log["sessions"]["kept"], prices["series"][0]["mean"]) == (1, 4)
+
+
+def test_long_names_stay_whole_in_80_columns(tmp_path):
+    row = "2024-01-15T08:00Z,2024-01-15T09:00Z,afrr_down_weekly_marginal,-20000.5,TH_SP15_GEN-APND"
+    path = write(tmp_path, ["start,end,product,price,location", row])
+    shown = CliRunner().invoke(app, ["inspect", str(path)], env={"COLUMNS": "80"}).output.split()
+    assert {"afrr_down_weekly_marginal", "TH_SP15_GEN-APND", "-20,000.50"} <= set(shown)

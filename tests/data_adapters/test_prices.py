@@ -213,7 +213,7 @@ def test_a_folder_skips_and_notes_what_is_not_a_price_file(tmp_path):
         (own([1.0, 2.0]).to_csv(index=False)[:-25], "is cut off"),
         ("start,end,product,price\n", "no rows"),
         (own([None]).to_csv(index=False), "holds no prices"),
-        (own([1.0], "enrgy").to_csv(index=False), "Did you mean 'energy'"),
+        (own([1.0], "enrgy").to_csv(index=False), "Did you mean energy"),
         (own([1.0], location="NORD").to_csv(index=False), "wrong market's file"),
     ],
     ids=["cut off", "header only", "blank", "misspelt", "wrong market"],

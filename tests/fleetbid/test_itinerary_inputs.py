@@ -61,8 +61,8 @@ def test_diaries_that_cannot_be_driven_are_set_aside_and_counted():
     fleet = fleet_of(commuter(), commuter("no plug", there="shop"))
     assert set(fleet.log.sessions.vehicle_id) == {"a"}
     assert fleet.set_aside["vehicle_id"].tolist() == ["no plug"] * 2
-    with pytest.raises(InputError, match=r"beyond what the battery holds.*battery_kwh"):
-        fleet_of(commuter(), battery_kwh=12)
+    with pytest.raises(InputError, match=r"beyond what the battery holds.*capacity_kwh"):
+        fleet_of(commuter(), capacity_kwh=12)
 
 
 def test_topping_up_keeps_them_and_says_how_much():

@@ -176,7 +176,7 @@ def test_bad_input_is_named(write, text, market, message):
 
 def test_describe_gives_facts_and_declines_a_price_table(write):
     (facts,) = describe_signals(write(OWN))["signals"]
-    assert (facts["signal"], facts["count"], facts["gaps"]) == ("afrr", 2, 0)
+    assert (facts["signal"], facts["count"], facts["gap_count"]) == ("afrr", 2, 0)
     assert (facts["up_share"], facts["down_share"]) == (0.125, 0.25)
     assert facts["first_start"] == "2024-05-14T08:00:00+00:00"
     with pytest.raises(NotRecognisedError):

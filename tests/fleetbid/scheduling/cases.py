@@ -43,7 +43,7 @@ def sharing(prices, places, requests, fleet=None, wear=0.0, **settings):
             "day": "2024-06-12",
             "hours": len(prices),
             "step_minutes": 60,
-            "cars": 1,
+            "vehicles": 1,
             "capacity_kwh": 20,
             "stations": pd.DataFrame({"station": list(places), "places": list(places.values())}),
             "requests": requests,

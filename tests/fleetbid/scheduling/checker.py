@@ -28,7 +28,7 @@ def check(run, *, places=None, price_at=None, trips=None):
     for row in run.charge.to_dict("records"):
         days[row["vehicle_id"]].append(row)
         assert price_at is None or row["price"] == pytest.approx(price_at(row["start"]))
-    assert len(days) == ((own.cars if cars else own.count) or run.summary["vehicles"])
+    assert len(days) == (own.vehicles or run.summary["vehicles"])
     assert len({(day[0]["start"], day[-1]["end"]) for day in days.values()}) == 1
     served = [trip for trip in asked.values() if trip["vehicle_id"]]
     assert {trip["vehicle_id"] for trip in served} <= set(days)

@@ -73,7 +73,7 @@ def test_the_search_finds_what_enumeration_does(seed):
     starts = (np.arange(7) * 2 + random.integers(3, 6)).tolist()
     trips = [(s, s + int(random.integers(1, 5)), float(random.integers(20, 90))) for s in starts]
     fleet = {"charge_kw": 30, "discharge_kw": 30, "efficiency": 0.9, "site_limit_kw": 45}
-    scenario = depot(prices, trips, fleet, {"cost_per_mwh": 20}, count=2)
+    scenario = depot(prices, trips, fleet, {"cost_per_mwh": 20}, vehicles=2)
     best = best_by_enumeration(prices, trips, 2, 45)
     if best == -np.inf:
         with pytest.raises(fleetbid.InputError, match="cannot charge enough"):
@@ -98,7 +98,7 @@ def test_layovers_negative_prices_and_odd_times_keep_every_rule(seed):
     fleet = {"efficiency": 0.9, "min_soc": 0.1, "site_limit_kw": 70}
     wear = {"model": ("rainflow", "cycle-life")[seed % 2], "pack_cost_per_kwh": 80}
     settings = {"layover_minutes": 20, "wear_slices": 3, "start_soc": (None, 0.6)[seed // 2]}
-    run = fleetbid.schedule(depot(prices, trips, fleet, wear, count=3, gap=0.05, **settings))
+    run = fleetbid.schedule(depot(prices, trips, fleet, wear, vehicles=3, gap=0.05, **settings))
     check(run, price_at=price_at(prices))
 
 
@@ -112,9 +112,9 @@ def test_a_bus_never_burns_energy_at_a_negative_price():
 def test_part_of_a_step_counts_for_charging():
     # Six minutes at 50 kW give the 5 kWh that the second trip lacks.
     trips = [(1, 1.95, 100), (2.05, 3, 5)]
-    check(fleetbid.schedule(depot(FLAT, trips, count=1)))
+    check(fleetbid.schedule(depot(FLAT, trips, vehicles=1)))
     with pytest.raises(fleetbid.InputError, match="leaves out 1 of 2 trips"):
-        fleetbid.schedule(depot(FLAT, [trips[0], (2.05, 3, 5.1)], count=1))
+        fleetbid.schedule(depot(FLAT, [trips[0], (2.05, 3, 5.1)], vehicles=1))
 
 
 def test_a_trip_past_midnight_moves_the_day():
@@ -150,4 +150,4 @@ def test_at_the_time_limit_a_schedule_comes_with_its_gap():
 )
 def test_bad_input_is_named(trips, settings, message):
     with pytest.raises(fleetbid.InputError, match=message):
-        fleetbid.schedule(depot(FLAT, trips, count=1), overrides=settings)
+        fleetbid.schedule(depot(FLAT, trips, vehicles=1), overrides=settings)

@@ -77,7 +77,7 @@ def test_the_fast_method_equals_the_reference_on_random_cases(seed, monkeypatch)
         requests,
         {"efficiency": 0.9, "discharge_efficiency": 0.95, "discharge_kw": 7, "min_soc": 0.1},
         wear=20.0,
-        cars=2 + seed % 5 // 4,
+        vehicles=2 + seed % 5 // 4,
         power=("variable", "on-off")[seed % 2],
         rates=("constant", "piecewise")[seed // 2 % 2],
         charge_curve_kw=[8, 11, 4],
@@ -114,13 +114,13 @@ def test_a_customer_is_turned_down_when_the_grid_pays_more():
 
 def test_a_full_station_takes_no_more_cars():
     requests = [("A", "B", 0, 60, 0, 9), ("A", "B", 1, 60, 0, 7)]
-    run = fleetbid.schedule(sharing([50] * 3, {"A": 2, "B": 1}, requests, cars=2))
+    run = fleetbid.schedule(sharing([50] * 3, {"A": 2, "B": 1}, requests, vehicles=2))
     assert run.assignment["vehicle_id"].ne("").tolist() == [True, False]
 
 
 def test_cars_cannot_pass_energy_to_each_other():
     # Two cars could pool 20 kWh for the one trip in an hour, but neither can get back its 15.
-    run = fleetbid.schedule(sharing([50] * 2, {"A": 2}, [("A", "A", 0, 60, 15, 99)], cars=2))
+    run = fleetbid.schedule(sharing([50] * 2, {"A": 2}, [("A", "A", 0, 60, 15, 99)], vehicles=2))
     assert (run.summary["trips_served"], run.summary["bound"]) == (0, 0)
 
 
@@ -148,7 +148,7 @@ def test_requests_outside_the_day_are_named():
         (("A", "B", 1, 60, 21, 5), {}, "Trip r0 at 01:00 is beyond range: it needs 21.0 kWh"),
         (("A", "B", 0, None, 1, 5), {}, "has no travel time"),
         (("A", "B", 9, 60, 1, 5), {}, "No request lies within"),
-        (None, {"car_sharing.cars": 3}, "only 2 parking places"),
+        (None, {"car_sharing.vehicles": 3}, "only 2 parking places"),
         (None, {"car_sharing.step_minutes": 7}, "does not divide"),
         (None, {"car_sharing.hours": 4}, "No energy price for 2024-06-12 03:00"),
         (None, {"car_sharing.day": None}, "car_sharing.day is missing"),

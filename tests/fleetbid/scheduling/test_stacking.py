@@ -79,6 +79,6 @@ def test_after_a_back_test_every_trip_can_be_driven(scheduled):
 
 def test_bad_input_ends_with_one_plain_message(tmp_path):
     words = ["schedule", str(EXAMPLES / "bus_depot.toml"), "--out", str(tmp_path / "run")]
-    result = CliRunner().invoke(app, [*words, "--set", "buses.count=3"])
+    result = CliRunner().invoke(app, [*words, "--set", "buses.vehicles=3"])
     assert result.exit_code == 2
     assert "At 2024-06-12 07:00, 4 trips are under way" in result.output
