@@ -35,7 +35,7 @@ class Series:
         count = len(edges_s) - 1
         if not len(start_s):
             return np.full(count, np.nan)
-        # Cut time at every edge of either grid, so that each piece lies in one row and one interval.
+        # Cut time at every edge of either grid, so each piece lies in one row and one interval.
         cuts_s = np.unique(np.concatenate([edges_s, start_s, end_s]).clip(edges_s[0], edges_s[-1]))
         row = np.searchsorted(start_s, cuts_s[:-1], side="right") - 1
         interval = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1
