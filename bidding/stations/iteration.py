@@ -34,6 +34,7 @@ _START_PENALTY = 0.5  # as a share of the typical price over the typical power
 _AT_REST = 0.02  # share of the mean group's squared moves and residuals
 # How much of the way a penalty goes to its balance at a check, and the most that it grows by.
 _STATION_PACE, _FLEET_PACE = (0.5, 3.0), (0.8, 10.0)
+_ADAPTIVE_ITERATIONS = 120
 _PENALTY_RANGE = (0.02, 1e3)  # as multiples of where it starts
 
 
@@ -97,7 +98,7 @@ class Iteration:
             price += coupling.anchor
             penalty += coupling.penalty * coupling.objective.couples
         moving = float(self._report[:, [PRIMAL, MOVED]].sum(axis=1).mean())
-        effort = nodes, _AT_REST * moving if lazy else 0.0
+        effort = nodes, _AT_REST * moving if lazy and self.count < _ADAPTIVE_ITERATIONS else 0.0
         shared = self.cars, self.sites, self.state, price, penalty, self._sums, self._report
         totals = self._map(lambda batch: station_step(*shared, *effort, *batch), self._batches)
         drawn_kw, move_kw = np.sum(list(totals), axis=0)
@@ -196,7 +197,9 @@ class Iteration:
     def _balanced(self, penalty: Any, price: Any, power: Any, pace: tuple[float, float]) -> Any:
         noise = 1e-8
         wanted = np.sqrt((price + noise * penalty**2) / (power + noise))
-        factor = ((wanted / penalty) ** pace[0]).clip(1 / 3, pace[1])
+        # Penalties that never settle can keep the iterates in a cycle.
+        fading = min(1.0, _ADAPTIVE_ITERATIONS / self.count) ** 2
+        factor = ((wanted / penalty) ** pace[0]).clip(1 / 3, pace[1]) ** fading
         return np.clip(penalty * factor / self._unit, *_PENALTY_RANGE) * self._unit
 
 
