@@ -78,7 +78,8 @@ def tasks_of(data: Path, products: list[str], discharge_kw: float, signal: str):
         "backtest": {
             "start": date(2023, 1, 1),
             "end": date(2023, 12, 31),
-            "signal": signal,
+            "calls": signal,
+            "rebase": False,
             "departure_noise_hours": ERROR_HOURS,
             "seed": SEED,
         },

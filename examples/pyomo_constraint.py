@@ -3,8 +3,7 @@
 import pyomo.environ as pyo
 
 import fleetbid
-from bidding.solvers.pyomo import PyomoSolver
-from bidding.virtual_battery import VirtualBattery
+from bidding import PyomoSolver, VirtualBattery
 
 MOST_REG_DOWN_KWH = 300
 SCENARIO = {

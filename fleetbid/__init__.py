@@ -1,7 +1,8 @@
 """Day-ahead bids and settled back-tests for electric-vehicle aggregators."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from markets.exports import lazy_exports
 
 if TYPE_CHECKING:
     from fleetbid.backtesting import backtest
@@ -17,26 +18,6 @@ if TYPE_CHECKING:
     from fleetbid.station_offers import flexibility
     from fleetbid.studies import sensitivity
     from markets.errors import InputError
-
-# Loaded on first use, so that the command line starts without the numerical libraries.
-_HOMES = {
-    "InputError": "markets.errors",
-    "Run": "fleetbid.results",
-    "Scenario": "fleetbid.scenario",
-    "backtest": "fleetbid.backtesting",
-    "bid": "fleetbid.day_ahead",
-    "demo": "fleetbid.samples",
-    "fetch": "fleetbid.files",
-    "init": "fleetbid.samples",
-    "inspect": "fleetbid.files",
-    "load_scenario": "fleetbid.scenario",
-    "settle": "fleetbid.settling",
-    "sensitivity": "fleetbid.studies",
-    "tariff": "fleetbid.retail",
-    "flexibility": "fleetbid.station_offers",
-    "schedule": "fleetbid.scheduling",
-    "load": "fleetbid.run_folder",
-}
 
 __all__ = [
     "InputError",
@@ -57,11 +38,27 @@ __all__ = [
     "tariff",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'fleetbid' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "InputError": "markets.errors",
+        "Run": ".results",
+        "Scenario": ".scenario",
+        "backtest": ".backtesting",
+        "bid": ".day_ahead",
+        "demo": ".samples",
+        "fetch": ".files",
+        "flexibility": ".station_offers",
+        "init": ".samples",
+        "inspect": ".files",
+        "load": ".run_folder",
+        "load_scenario": ".scenario",
+        "schedule": ".scheduling",
+        "sensitivity": ".studies",
+        "settle": ".settling",
+        "tariff": ".retail",
+    },
+)
 
 
 def __dir__() -> list[str]:

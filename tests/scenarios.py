@@ -52,7 +52,7 @@ def by_hand(prices, sessions, day, market="ercot", last_day=None, **settings):
         "fleet": {"sessions": [sessions], "efficiency": 1.0, "headroom_kwh": 0.0},
         "wear": {"cost_per_mwh": 0.0},
         "bidding": dict(FORESIGHT),
-        "backtest": {"start": day, "end": last_day or day, "signal": "mean"},
+        "backtest": {"start": day, "end": last_day or day, "calls": "mean"},
     }
     return changed(scenario, **settings)
 

@@ -45,7 +45,8 @@ class Descent:
     @property
     def totals_kw(self) -> Floats:
         """By row of the program: what the batteries add up to."""
-        return self._values[self._count :]
+        totals_kw: Floats = self._values[self._count :]
+        return totals_kw
 
     def aim(
         self, rows: Ints, target_kw: Floats, below: Floats | float, above: Floats | float

@@ -19,6 +19,8 @@ _SAMPLE_DAYS = 4
 _LEAST_SAMPLE = 70  # sessions
 _SAMPLE_PER_ROOT = 20  # a large fleet's sample grows with the root of its size
 _TREND_DAYS = 5
+# The part of a shortfall in the fleet that dispatch cannot absorb; fitted on ERCOT 2023.
+_UNABSORBED = 0.6
 _SUNDAY = 6
 _KEYS_PER_DAY = 10**9
 
@@ -66,9 +68,8 @@ class HistoryFleet:
             note = "No whole day of sessions was known at the gate, so nothing was bid."
             return FleetForecast(nothing, notes=(note,))
         count = history.level(like) * history.trend()
-        firm_share = (1 - NormalDist().inv_cdf(self.confidence) * history.spread(day, like)).clip(
-            0, 1
-        )
+        margin = _UNABSORBED * NormalDist().inv_cdf(self.confidence) * history.spread(day, like)
+        firm_share = (1 - margin).clip(0, 1)
         if history.doubtful(day):
             # It may turn out an ordinary day or a day off; expect between them, and sell the lesser.
             day_off = history.level(history.days_off()) if history.days_off() else count

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from fleets.errors import FleetError
 from markets.errors import InputError
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML scenario.")]
@@ -28,6 +27,7 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 def plain_errors() -> Iterator[None]:
     """End with one plain message, and no traceback, for whatever is not a fault of ours."""
     from bidding.program import SolverError
+    from fleets.errors import FleetError
 
     try:
         yield

@@ -55,7 +55,7 @@ def parse_value(text: str) -> Any:
     """A TOML value, or else the text itself."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         return text.strip()
 
 
@@ -98,7 +98,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     text = _decoded(data).replace("\r\n", "\n").replace("\r", "\n")
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         cure = "Correct that line; text goes in straight quotes, and decimals take a point"
         if "\\" in text:
             cure += "; write Windows paths with / or in single quotes"

@@ -193,7 +193,7 @@ class BacktestSection(Section):
         default="predictive", description="`predictive`, `least-laxity` or `earliest-deadline`"
     )
     step_seconds: int = Field(default=300, gt=0, description="Of dispatch; must divide 900")
-    signal: Annotated[Literal["auto", "mean"], Word] = Field(
+    calls: Annotated[Literal["auto", "mean"], Word] = Field(
         default="auto",
         description="`auto` replays or generates calls; `mean` calls exactly the mean share",
     )

@@ -24,6 +24,8 @@ CRUMB_KWH = 1e-5
 HIGH_SPIKE = 0.75  # a price of about 16 times the median
 _SPIKE_H = 3.0  # a shorter or lower spike moves less
 
+_CAUTION = 0.10  # share of the capacity sold that a moved base leaves spare
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -106,6 +108,16 @@ class Penalties:
         checks = sums[:, self._check_rows]
         checks[:, :, LEAST] = self.blank[:, self._check_rows, LEAST] + self._reserve_kwh + give_kwh
         checks[:, :, WIDTH] += self._reserve_kwh
+
+    def base_range_kw(self, sums: Floats, now: int) -> tuple[float, float]:
+        """How far base power may move down and up before the energy behind capacity runs short."""
+        least_kwh = self.blank[now, self._check_rows, LEAST] + _CAUTION * self._sold_kwh[now]
+        spare_kwh = sums[now, self._check_rows, SUM] - least_kwh
+        spare_kw = spare_kwh / np.minimum(self.checks[:, 1], self._hours[now])
+        down, up = (
+            float(spare_kw[self.checks[:, 0] == sign].min(initial=HUGE)) for sign in (-1, 1)
+        )
+        return -down, up
 
     def _count_passing(self, sums: Floats) -> None:
         checks = sums[:, self._check_rows]

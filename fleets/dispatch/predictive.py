@@ -101,6 +101,11 @@ class _Steering:
         # energy. The energy wins while the fleet is as planned, and where a price spike lies ahead.
         off_plan = self._first_surprise_h < start_h and not ruled.any()
         self._flat = off_plan and self._planner.penalties.spike[now:].max() < HIGH_SPIKE
+        if day.task.may_rebase and not ruled.any():
+            lowest_kw, highest_kw = self._planner.penalties.base_range_kw(plan.sums, now)
+            moved_kw = self._flat_kw - day.mean_target_kw[now]
+            if off_plan and lowest_kw <= highest_kw:
+                self._remainder_kw = np.clip(moved_kw, lowest_kw, highest_kw) - moved_kw
         if ruled.any():  # the plan cannot move these vehicles, yet lot rounding has to go somewhere
             target_kw = day.mean_target_kw[now]
             rounding_kw = target_kw - day.task.schedule.planned_kw[:, now].sum()

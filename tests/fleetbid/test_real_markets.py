@@ -103,7 +103,7 @@ def test_italian_services_on_a_real_day(real_data):
     scenario = on_real_files(
         *(real_data, "italy", "NORD", prices, "2025-12-20", "2025-12-20", 0),
         market__products=["msd_up", "msd_down", "afrr_up", "afrr_down"],
-        backtest__signal="mean",
+        backtest__calls="mean",
         fleet={"sessions": [], "generate": {"home": 20}},
         bidding={"price_forecast": "perfect", "fleet_forecast": "perfect", "lot_sizes": False},
     )

@@ -62,7 +62,7 @@ def test_a_known_fleet_delivers_all_that_it_sold(tmp_path, market):
 
 
 def test_mean_calls_settle_as_planned(tmp_path):
-    overrides = {"backtest.signal": "mean", "fleet.discharge_kw": 0}
+    overrides = {"backtest.calls": "mean", "fleet.discharge_kw": 0}
     summary = fleetbid.backtest(scenario_in(tmp_path), overrides=overrides).summary
     assert summary["cash"]["capacity"] > 1
     assert summary["net"] == pytest.approx(summary["planned_net"], abs=0.05)

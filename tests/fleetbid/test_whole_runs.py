@@ -93,7 +93,7 @@ def foreseen(aggregation):
         fleet={"generate": {"workplace": 150}, "discharge_kw": 0},
         bidding={"price_forecast": "perfect", "fleet_forecast": "perfect"},
         bidding__aggregation=aggregation,
-        backtest__signal="mean",
+        backtest__calls="mean",
     )
     scenario = fleetbid.load_scenario(scenario)
     inputs = load_inputs(scenario)

@@ -1,0 +1,24 @@
+"""The tables of docs/scenario.md. `python -m tests.scenario_reference` rewrites them."""
+
+import json
+from pathlib import Path
+
+from fleetbid import Scenario
+
+PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
+MARK = "<!-- The rest of this page is written by: python -m tests.scenario_reference -->\n"
+
+
+def tables():
+    lines = []
+    for name, section in Scenario.model_fields.items():
+        lines += ["", f"## `[{name}]`", "", "| Key | Default | Meaning |", "|---|---|---|"]
+        for key, field in section.annotation.model_fields.items():
+            default = field.get_default(call_default_factory=True)
+            shown = "" if default in (None, "", (), {}) else f"`{json.dumps(default, default=str)}`"
+            lines.append(f"| `{key}` | {shown} | {field.description} |")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(PAGE.read_text("utf-8").split(MARK)[0] + MARK + tables(), "utf-8")
