@@ -1,6 +1,6 @@
 """Whole back-tests of ERCOT 2023 with every default: time by phase, scaling, and memory.
 
-`python -m benchmarks.backtests [CASE...]`, with the cases of `CASES`. Each has a process of its own.
+`python -m benchmarks.backtests [CASE...]`, with the cases of `CASES`, each in its own process.
 """
 
 import subprocess

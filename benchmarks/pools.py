@@ -11,7 +11,7 @@ from benchmarks.deliverability import undeliverable_share
 from benchmarks.real_data import data_folder, foreseen_problems, planned_value
 from bidding.virtual_battery import VirtualBattery
 
-# The second Thursday of each month. The independent check is slow, so it takes a calm day and a spike.
+# Each month's second Thursday. The independent check is slow, so it takes a calm day and a spike.
 DAYS = [date(2023, m, d) for m, d in enumerate((12, 9, 9, 13, 11, 8, 13, 10, 14, 12, 9, 14), 1)]
 CHECKED = {1000: (date(2023, 3, 9), date(2023, 8, 10)), 10_000: (date(2023, 8, 10),)}
 

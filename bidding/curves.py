@@ -105,7 +105,7 @@ def _in_lots(quantity_mw: Floats, auction: Auction, plan: Plan) -> Floats:
 
 @dataclass(frozen=True)
 class _Shifts:
-    """Power that could leave (sign -1) or enter (+1) an interval, and the price from which it pays."""
+    """Power that could leave (sign -1) or enter (+1) an interval, and from what price it pays."""
 
     sign: int
     interval: Ints
@@ -180,12 +180,12 @@ def _unsold_share(plan: Plan, presence: Floats, sign: int) -> Floats:
     for terms, leg_sign in problem.legs:
         if leg_sign == sign:
             held_kw += 1000 * plan.capacity_mw[terms.product.name] / terms.firm_share.clip(1e-9)
-    # Holding times tie up energy as well as power, so an interval with capacity in it is left whole.
+    # Holding times tie up energy as well as power, so an interval with capacity is left whole.
     return np.where(held_kw > 0.01 * room_kw.clip(0), 0.0, 1.0)
 
 
 def _within_depth(plan: Plan, can_sell_kw: Floats) -> Floats:
-    """Each vehicle's extra discharging, kept to its dearest interval and to the energy it can spare."""
+    """Each vehicle's extra discharging, kept to its dearest interval and its spare energy."""
     problem, vehicles = plan.problem, plan.problem.vehicles
     stored_kw = np.where(
         plan.planned_kw > 0,
@@ -205,7 +205,7 @@ def _within_depth(plan: Plan, can_sell_kw: Floats) -> Floats:
 
 
 def _steps(shifts: _Shifts, interval: int, most: int, plan: Plan) -> list[tuple[float, float]]:
-    """At most `most` (total MW, price) pairs for one side of an interval, nearest the plan first."""
+    """At most `most` (total MW, price) pairs for one side of an interval, from the plan out."""
     auction, sign = plan.problem.rules.energy, shifts.sign
     own = shifts.interval == interval
     if not own.any() or most < 1:

@@ -122,7 +122,7 @@ class Outlook:
         return vehicles, firm_share, tuple(note for each in forecasts for note in each.notes)
 
     def staying_at_midnight(self, known: Known, day: date) -> Vehicles:
-        """The vehicles expected to be plugged in as `day` begins, where no plan gives their state."""
+        """The vehicles expected to be plugged in as `day` begins, where no plan tells."""
         start_s = instant_s(day, known.market.zone)
         earlier = [
             self.fleet_forecaster(known, day - timedelta(back)).vehicles

@@ -40,7 +40,7 @@ class ProductTerms:
     def committed_to(self, awarded_mw: Floats) -> "ProductTerms":
         """The terms with awards fixed wherever `awarded_mw` is not NaN."""
         award = np.nan_to_num(awarded_mw, nan=-1.0)
-        # A trader's awards need not keep to the blocks, so a block also ends where its award changes.
+        # A trader's awards need not keep to the blocks, so one also ends where its award changes.
         block = np.cumsum(np.r_[True, (np.diff(self.block) != 0) | (abs(np.diff(award)) > 1e-9)])
         traded = np.where(np.isnan(awarded_mw), self.block != CLOSED, award > 0)
         return replace(self, block=np.where(traded, block, CLOSED), committed_mw=awarded_mw)

@@ -37,7 +37,7 @@ def product_terms(
     wear_cost_per_mwh: float,
     priced: bool,
 ) -> ProductTerms:
-    """With `priced`, an offer that is paid its own price gets the one that earns most on average."""
+    """With `priced`, an offer that is paid its own price gets the best on average."""
     clock_s = wall_clock_s(edges_s[:-1], zone)
     hour = clock_s % DAY_S // HOUR_S
     block = block_numbers(edges_s[:-1], zone, product.block_minutes)

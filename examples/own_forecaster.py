@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 import fleetbid
-from bidding.forecasts.known import Known
-from bidding.forecasts.prices import PriceForecast
+from bidding import Known, PriceForecast
 from markets.arrays import Ints
 
 WEEK_S = 7 * 24 * 3600

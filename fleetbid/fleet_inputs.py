@@ -146,7 +146,7 @@ def uncovered(log: FleetLog, first: date, last: date, shift_weeks: int) -> Input
 
 
 def require_a_lot(days: Iterable[tuple[Rules, Vehicles]]) -> list[str]:
-    """Refuse a fleet too small for any lot; return a note on each product that it is too small for."""
+    """Refuse a fleet too small for any lot; return a note on each product out of its reach."""
     most_kw = 0.0
     smallest_mw: dict[str, float] = {}
     for rules, vehicles in days:

@@ -39,7 +39,7 @@ class Carry:
 
 @dataclass(frozen=True)
 class DayResult:
-    """A settled day. The dictionaries are columns of the run's tables, with times in UTC seconds."""
+    """A settled day. The dictionaries are columns of the run's tables; times are UTC seconds."""
 
     day: date
     bids: Bids
@@ -146,7 +146,7 @@ class Simulation:
         )
 
     def _vehicles(self, day: date, edges_s: Ints, carry: Carry) -> Vehicles:
-        """The day's real vehicles, with their state at midnight and what dispatch is told of them."""
+        """The day's real vehicles, with their state at midnight and what dispatch is told."""
         log, settings = self.inputs.fleet.log, self.scenario.backtest
         vehicles = log.present(edges_s[0], edges_s[-1])
         if day == self.period[0]:

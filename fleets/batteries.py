@@ -95,7 +95,7 @@ def virtual_batteries(
 
 
 def _binding_site(vehicles: Vehicles, presence: Floats) -> Ints:
-    """Each vehicle's site, or NO_SITE where all the site's chargers together stay within its limit."""
+    """Each vehicle's site, or NO_SITE where its chargers together stay within the limit."""
     limit_kw = np.array(vehicles.sites.limit_kw)
     if not np.isfinite(limit_kw).any():
         return np.full(len(vehicles), NO_SITE)

@@ -1,4 +1,4 @@
-"""A fleet over many days, handed out a day at a time so that memory does not grow with the years."""
+"""A fleet over many days, handed out a day at a time so that memory stays level."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -153,7 +153,7 @@ class FleetLog:
         if not self._logged(day):
             return self.vehicles.take(slice(0))
         first_day, last_day = self.span
-        # Whole weeks. The log's first two have none before them, and are measured against each other.
+        # Whole weeks. The log's first two have none before them, and measure each other.
         weeks = min(((day - first_day).days + 1) // 7, _TRAILING_WEEKS)
         window_days = 7 * weeks if weeks >= 2 else min(14, (last_day - first_day).days + 1)
         window_start = max(first_day, day - timedelta(window_days - 1))

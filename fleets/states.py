@@ -9,7 +9,7 @@ from fleets.vehicles import HOUR_S, Vehicles
 
 
 def on_arrival_kwh(vehicles: Vehicles, times_s: Ints) -> Floats:
-    """Vehicles by times: energy stored when each charges at full power from the moment it arrives."""
+    """Vehicles by times: energy stored when each charges at full power from its arrival."""
     until_s = np.minimum(times_s, vehicles.departure_s[:, None])
     hours = (until_s - vehicles.arrival_s[:, None]).clip(0) / HOUR_S
     wanted_kwh = np.minimum(vehicles.need_kwh, vehicles.ceiling_kwh)
@@ -19,13 +19,15 @@ def on_arrival_kwh(vehicles: Vehicles, times_s: Ints) -> Floats:
 
 
 def uncontrolled_kwh(vehicles: Vehicles, edges_s: Ints) -> Floats:
-    """The fleet's metered energy in each interval when all charge on arrival, limits of sites aside."""
-    metered_kwh: Floats = np.diff(on_arrival_kwh(vehicles, edges_s).sum(axis=0)) / vehicles.charge_efficiency
+    """The fleet's metered energy by interval when all charge on arrival, site limits aside."""
+    metered_kwh: Floats = (
+        np.diff(on_arrival_kwh(vehicles, edges_s).sum(axis=0)) / vehicles.charge_efficiency
+    )
     return metered_kwh
 
 
 def charged_evenly(vehicles: Vehicles, since_s: int, now_s: int) -> Vehicles:
-    """The state at `now_s`, if from `since_s` or arrival each spreads what it lacks over its stay."""
+    """The state at `now_s`, if each spreads what it lacks at `since_s` over its stay."""
     from_s = np.maximum(vehicles.arrival_s, since_s)
     done = ((now_s - from_s) / np.maximum(vehicles.departure_s - from_s, 1)).clip(0, 1)
     lacking_kwh = (vehicles.reachable_need_kwh(since_s) - vehicles.stored_kwh).clip(0)
@@ -33,7 +35,7 @@ def charged_evenly(vehicles: Vehicles, since_s: int, now_s: int) -> Vehicles:
 
 
 def following(vehicles: Vehicles, edges_s: Ints, power_kw: Floats) -> Vehicles:
-    """The state at the last edge after `power_kw` (vehicles by intervals), within each one's bounds."""
+    """The state after `power_kw` (vehicles by intervals), kept within each one's bounds."""
     stored_kw = np.where(
         power_kw > 0,
         power_kw * vehicles.charge_efficiency,

@@ -59,7 +59,7 @@ class Vehicles(Rows):
     discharge_efficiency: float
 
     def presence(self, edges_s: Ints) -> Floats:
-        """The share of each interval for which each vehicle is plugged in: vehicles by intervals."""
+        """Vehicles by intervals: the share of the interval for which each is plugged in."""
         overlap_s = np.minimum(self.departure_s[:, None], edges_s[1:]) - np.maximum(
             self.arrival_s[:, None], edges_s[:-1]
         )

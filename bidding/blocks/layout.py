@@ -89,7 +89,9 @@ def cut(program: Program, block_of: Ints) -> Layout:
 
 
 @kernel
-def sweep(layout: Layout, costs: Costs, values: Floats, due: Bools, pulling: Bools, tolerance: float) -> bool:
+def sweep(
+    layout: Layout, costs: Costs, values: Floats, due: Bools, pulling: Bools, tolerance: float
+) -> bool:
     """Optimise blocks in turn, each with the others fixed; false if one could not be.
 
     `values` holds the columns and then the rows' totals, and is updated. A block is visited if it
@@ -117,7 +119,13 @@ def sweep(layout: Layout, costs: Costs, values: Floats, due: Bools, pulling: Boo
 
 @subroutine
 def _visit(
-    layout: Layout, costs: Costs, values: Floats, block: int, fresh: bool, table: Floats, work: Floats
+    layout: Layout,
+    costs: Costs,
+    values: Floats,
+    block: int,
+    fresh: bool,
+    table: Floats,
+    work: Floats,
 ) -> bool:
     """Optimise one block. If that fails, `values` stays as it was."""
     columns = layout.columns[layout.column_start[block] : layout.column_start[block + 1]]

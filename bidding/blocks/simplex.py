@@ -25,7 +25,7 @@ def minimise(tableau: Floats, basic: Ints, nonbasic: Ints, table: Floats, work: 
     """Move `table[VALUE]` to the block's optimum; false if the pivots ran out on the way.
 
     `tableau[i, j]` is how `basic[i]` follows `nonbasic[j]`. `table[SLOPE]` is the cost per unit
-    below the kink, and rises by `table[JUMP]` above it. `work` has three rows, as long as `table`'s.
+    below the kink, and rises by `table[JUMP]` above it. `work` is three rows of scratch space.
     """
     rows, columns = tableau.shape
     value, reduced, rising, falling = table[VALUE], work[0], work[1], work[2]

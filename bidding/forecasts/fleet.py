@@ -71,7 +71,7 @@ class HistoryFleet:
         margin = _UNABSORBED * NormalDist().inv_cdf(self.confidence) * history.spread(day, like)
         firm_share = (1 - margin).clip(0, 1)
         if history.doubtful(day):
-            # It may turn out an ordinary day or a day off; expect between them, and sell the lesser.
+            # An ordinary day or a day off: expect between them, and sell the lesser.
             day_off = history.level(history.days_off()) if history.days_off() else count
             lesser, count = min(count, day_off), (count + day_off) / 2
             if self.confidence > 0.5 and count > 0:

@@ -61,7 +61,7 @@ class Known:
         return PriceBook(series, book.zone, book.currency)
 
     def finished_sessions(self, day: date) -> Vehicles:
-        """The stays that began on `day` and are over. Of an open one, end and energy are unknown."""
+        """The stays that began on `day` and are over. An open one's end is unknown."""
         arrived = self._record.log.arriving(day)
         return arrived.take(arrived.departure_s <= self.at_s)
 

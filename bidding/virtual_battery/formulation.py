@@ -34,8 +34,8 @@ class _Workings:
 class VirtualBattery:
     """The formulation.
 
-    Without a `solver`, independent batteries are solved one by one, and others by HiGHS or Clarabel. With
-    `exact` limits, lots and directions are integers of one search.
+    Without a `solver`, independent batteries are solved one by one, and others by HiGHS or
+    Clarabel. With `exact` limits, lots and directions are integers of one search.
     """
 
     aggregation: Aggregation = "pools"
@@ -44,9 +44,9 @@ class VirtualBattery:
 
     def __call__(self, problem: BidProblem) -> Plan:
         earlier = problem.revises
-        if earlier is not None and isinstance(earlier.workings, _Workings):
-            if not earlier.workings.method.customised:
-                return _revised(earlier, earlier.workings, problem)
+        workings = earlier and earlier.workings
+        if earlier and isinstance(workings, _Workings) and not workings.method.customised:
+            return _revised(earlier, workings, problem)
         if problem.lot_sizes:
             problem = _without_unreachable_lots(problem)
         costs = _charging_costs(problem)

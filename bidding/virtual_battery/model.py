@@ -40,7 +40,7 @@ class Cells:
 class Leg:
     """Room held for one direction of one product. Variables are by cell, and -1 where absent.
 
-    A call first eases off the base power (`easing`), and then drives it the other way (`reversing`).
+    A call first eases off the base power (`easing`), then drives it the other way (`reversing`).
     Upward that is charging less, then discharging; downward it is discharging less, then charging.
     """
 
@@ -76,7 +76,7 @@ class Model:
         return block_of[:-1]
 
     def charging_late(self) -> Floats:
-        """A point that is feasible but for site limits: no capacity, and no charging until it is due."""
+        """A point that is feasible but for site limits: no capacity, and charging when due."""
         cells, values = self.cells, np.zeros(len(self.program.cost) + 1)
         start_kwh = np.bincount(cells.battery, cells.start_kwh)[cells.battery]
         values[self.stored] = stored_kwh = np.maximum(cells.due_kwh, start_kwh)
@@ -250,7 +250,7 @@ class _Rows:
                     terms(power, leg.reversing)
 
     def departure_need(self) -> None:
-        """After all upward products are called for their holding times, drivers still get theirs."""
+        """After all upward products are called for their holding times, drivers are served."""
         cells, terms = self.cells, self.builder.terms
         upward = [leg for leg in self.legs if leg.sign < 0]
         # The row is left out where even the longest call from the floor stays above what is due.
@@ -266,7 +266,7 @@ class _Rows:
             terms(rows, leg.reversing, -self.drain * leg.hold_hours)
 
     def holding_energy(self) -> None:
-        """A full call from the interval's start, or none at all, neither empties nor overfills the battery."""
+        """Neither a full call from the interval's start, nor none, empties or overfills."""
         cells, terms = self.cells, self.builder.terms
         for sign, name, along, stored, limit_kwh in (
             (-1, "up", self.discharge, self.drain, cells.floor_kwh),

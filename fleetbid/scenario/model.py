@@ -51,7 +51,7 @@ class Scenario(Section):
         return [name for name, flagged in flags.items() if flagged]
 
     def days_to_generate(self, wanted: tuple[date, date] | None = None) -> tuple[date, date]:
-        """The days that generated data covers: the back-test's or `wanted`, with weeks of history."""
+        """The days to generate data for: the back-test's or `wanted`, with weeks of history."""
         start, end = wanted or (self.backtest.start, self.backtest.end)
         if start is None or end is None:
             raise InputError("Generated data needs a period; set backtest.start and backtest.end.")

@@ -24,6 +24,7 @@ def test_every_sample_is_read(tmp_path, name):
         ("prices", samples.PRICES[4], "T12:00", "T01:00", "row 5.*does not end after its start"),
         ("prices", samples.PRICES[4], "T12:00", "T11:00", "row 5.*does not end after its start"),
         ("speed_traces", samples.SPEED_TRACES[0], "4,40", "1e308,40", "row 5.*not a number"),
+        ("scenario", samples.SCENARIOS[0], "seed = 1", "seed = " + "9" * 5000, "not valid TOML"),
     ],
 )
 def test_damage_is_named(tmp_path, name, sample, sound, damaged, words):
