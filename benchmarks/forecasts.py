@@ -11,6 +11,7 @@ from benchmarks.real_data import ERCOT_YEARS, data_folder, ercot_year
 from fleetbid.backtesting import run_backtest
 from fleetbid.inputs import Parts, load_inputs
 
+TUNING_YEAR = 2023
 PERFECT = {"bidding.price_forecast": "perfect", "bidding.fleet_forecast": "perfect"}
 
 
@@ -43,14 +44,17 @@ def sessions_known(year):
 
 def fleet_forecast(year):
     settings = {"backtest.start": f"{year}-01-30", "fleet.sessions_per_day": 1000}
-    best, honest = summaries(year, settings, PERFECT, {})
-    print(
-        f"{year}, 1,000 sessions a day: foresight {best['value']:,.0f}, forecasts "
-        f"{honest['value']:,.0f} ({honest['value'] / best['value']:.1%}; target 80%), capacity "
-        f"there on {honest['capacity_there_share']:.2%} (target 99%), penalties "
-        f"{honest['cash']['penalty']:,.0f}, unmet {honest['unmet_kwh']} kWh",
-        flush=True,
-    )
+    levels = (0.95, 0.99) if year == TUNING_YEAR else (0.95,)
+    best, *runs = summaries(year, settings, PERFECT, *({"bidding.confidence": c} for c in levels))
+    for level, run in zip(levels, runs, strict=True):
+        print(
+            f"{year}, 1,000 sessions a day, confidence {level}: foresight {best['value']:,.0f}, "
+            f"forecasts {run['value']:,.0f} ({run['value'] / best['value']:.1%}; target 80%), "
+            f"capacity there on {run['capacity_there_share']:.2%} (target 99%), penalties "
+            f"{run['cash']['penalty']:,.0f} of {run['cash']['capacity']:,.0f}, "
+            f"unmet {run['unmet_kwh']} kWh",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -19,8 +19,6 @@ _SAMPLE_DAYS = 4
 _LEAST_SAMPLE = 70  # sessions
 _SAMPLE_PER_ROOT = 20  # a large fleet's sample grows with the root of its size
 _TREND_DAYS = 5
-# The part of a shortfall in the fleet that dispatch cannot absorb; fitted on ERCOT 2023.
-_UNABSORBED = 0.6
 _SUNDAY = 6
 _KEYS_PER_DAY = 10**9
 
@@ -58,7 +56,7 @@ class HistoryFleet:
     Capacity is held back so that, by the spread among like days, it is there with `confidence`.
     """
 
-    confidence: float = 0.99
+    confidence: float = 0.95
 
     def __call__(self, known: Known, day: date) -> FleetForecast:
         history = _History(known)
@@ -68,7 +66,7 @@ class HistoryFleet:
             note = "No whole day of sessions was known at the gate, so nothing was bid."
             return FleetForecast(nothing, notes=(note,))
         count = history.level(like) * history.trend()
-        margin = _UNABSORBED * NormalDist().inv_cdf(self.confidence) * history.spread(day, like)
+        margin = NormalDist().inv_cdf(self.confidence) * history.spread(day, like)
         firm_share = (1 - margin).clip(0, 1)
         if history.doubtful(day):
             # An ordinary day or a day off: expect between them, and sell the lesser.

@@ -159,7 +159,7 @@ class BiddingSection(Section):
         default="history", description="`history`, `perfect` or a file of bookings"
     )
     confidence: float = Field(
-        default=0.99,
+        default=0.95,
         ge=0.5,
         lt=1,
         description="Share of intervals on which capacity sold should be there",
