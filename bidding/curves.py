@@ -124,16 +124,20 @@ def _carry_over(outcomes: Floats) -> Floats:
 def _shifts(plan: Plan, carry_over: Floats) -> tuple[_Shifts, _Shifts]:
     """What each vehicle could move out of, and into, each interval, by way of its best other one.
 
-    Room that backs sold capacity is left alone, and no vehicle's energy is counted twice.
+    Intervals with sold capacity are left alone, and no vehicle's energy is counted twice.
     """
     problem, vehicles = plan.problem, plan.problem.vehicles
     price, hours, planned_kw = problem.energy_price, problem.hours, plan.planned_kw
     presence = vehicles.presence(problem.edges_s)
     charging_kw, discharging_kw = planned_kw.clip(0), (-planned_kw).clip(0)
-    free_up, free_down = (_unsold_share(plan, presence, side) for side in (-1, 1))
-    can_pause_kw = charging_kw * free_up
-    can_charge_kw = (presence * vehicles.charge_kw[:, None] - charging_kw).clip(0) * free_down
+    # Holding times and mean calls tie up energy as well as power, so such intervals are left whole.
+    free = np.ones(len(price), dtype=bool)
+    for sold_mw in plan.capacity_mw.values():
+        free &= sold_mw < _NOISE_MW
+    can_pause_kw = charging_kw * free
+    can_charge_kw = (presence * vehicles.charge_kw[:, None] - charging_kw).clip(0) * free
     can_charge_kw *= discharging_kw == 0
+    can_charge_kw *= _share_within_sites(plan, 1, can_charge_kw)
     round_trip = vehicles.charge_efficiency * vehicles.discharge_efficiency
 
     def moved(sign: int, here_kw: Floats, there_kw: Floats, factor: float, extra: float) -> _Shifts:
@@ -157,8 +161,10 @@ def _shifts(plan: Plan, carry_over: Floats) -> tuple[_Shifts, _Shifts]:
         threshold = price[interval] + gap / (1 - factor * carry_over[interval, other])
         return _Shifts(sign, interval, here_kw[vehicle, interval] / 1000, threshold)
 
-    can_sell_kw = (presence * vehicles.discharge_kw[:, None] - discharging_kw).clip(0) * free_up
+    can_sell_kw = (presence * vehicles.discharge_kw[:, None] - discharging_kw).clip(0) * free
     can_sell_kw = _within_depth(plan, can_sell_kw * (charging_kw == 0))
+    fitting = _share_within_sites(plan, -1, can_pause_kw + can_sell_kw)
+    can_pause_kw, can_sell_kw = can_pause_kw * fitting, can_sell_kw * fitting
     later_kw = can_charge_kw * (np.arange(len(price)) > can_sell_kw.argmax(axis=1)[:, None])
     paused = moved(-1, can_pause_kw, can_charge_kw, 1.0, 0.0)
     sold = moved(-1, can_sell_kw, later_kw, 1 / round_trip, problem.wear_cost_per_mwh)
@@ -171,17 +177,17 @@ def _shifts(plan: Plan, carry_over: Floats) -> tuple[_Shifts, _Shifts]:
     return less, moved(1, can_charge_kw, can_pause_kw, 1.0, 0.0)
 
 
-def _unsold_share(plan: Plan, presence: Floats, sign: int) -> Floats:
-    """By interval: the share of the fleet's room in one direction that backs no capacity."""
-    problem, vehicles = plan.problem, plan.problem.vehicles
-    limit_kw = vehicles.charge_kw if sign > 0 else vehicles.discharge_kw
-    room_kw = limit_kw @ (presence == 1) - sign * 1000 * plan.base_mw
-    held_kw = np.zeros(len(room_kw))
-    for terms, leg_sign in problem.legs:
-        if leg_sign == sign:
-            held_kw += 1000 * plan.capacity_mw[terms.product.name] / terms.firm_share.clip(1e-9)
-    # Holding times tie up energy as well as power, so an interval with capacity is left whole.
-    return np.where(held_kw > 0.01 * room_kw.clip(0), 0.0, 1.0)
+def _share_within_sites(plan: Plan, sign: int, moved_kw: Floats) -> Floats:
+    """Vehicles by intervals: how much of a move from the plan their site's limit has room for."""
+    vehicles = plan.problem.vehicles
+    limit_kw = np.array(vehicles.sites.limit_kw)
+    if not np.isfinite(limit_kw).any():
+        return np.ones(1)
+    planned_kw, wanted_kw = np.zeros((2, len(limit_kw), moved_kw.shape[1]))
+    np.add.at(planned_kw, vehicles.site, sign * plan.planned_kw)
+    np.add.at(wanted_kw, vehicles.site, moved_kw)
+    share: Floats = ((limit_kw[:, None] - planned_kw) / wanted_kw.clip(1e-9)).clip(0, 1)
+    return share[vehicles.site]
 
 
 def _within_depth(plan: Plan, can_sell_kw: Floats) -> Floats:

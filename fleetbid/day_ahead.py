@@ -17,7 +17,7 @@ from data_adapters.sources import SourceLike
 from data_adapters.trader_tables import TraderTables
 from fleetbid.fleet_inputs import SLACK_DAYS, require_a_lot, require_cover, uncovered
 from fleetbid.inputs import Inputs, Parts, desk_of, load_inputs, synthetic_notes
-from fleetbid.market_inputs import require_prices
+from fleetbid.market_inputs import require_prices, require_series
 from fleetbid.results import PathLike, Run, save, summary_of
 from fleetbid.scenario import Scenario, ScenarioLike, load_scenario
 from fleetbid.scenario.fields import as_day
@@ -70,6 +70,9 @@ def bid(
     if scenario.bidding.price_forecast == "perfect" and price_forecaster is None:
         gaps = scenario.market.missing_prices == "no-auction"
         require_prices(market, day, day, capacity_gaps=gaps)
+    elif price_forecaster is None:
+        forecast = inputs.forecast_prices.series if inputs.forecast_prices else {}
+        require_series(rules.products, {*market.prices.series, *forecast})
     desk = _desk(scenario, inputs, parts, day, won, notes)
     try:
         trade = desk.bid(day, _position(scenario, inputs, desk, day, notes), won)
@@ -192,11 +195,19 @@ def _out_of_reach_kwh(plan: Plan) -> float:
 
 
 def _plan_notes(plan: Plan) -> Sequence[str]:
-    problem = plan.problem
-    off_mwh = abs(plan.base_mw - plan.energy_mw) @ problem.hours
-    if off_mwh < 1e-4:
-        return []
-    return [f"{off_mwh:.3f} MWh fit no energy lot, and are planned as real-time imbalance."]
+    problem, traded, notes = plan.problem, plan.problem.traded, []
+    if (off_mwh := abs(plan.base_mw - plan.energy_mw) @ problem.hours) > 1e-4:
+        notes.append(
+            f"{off_mwh:.3f} MWh fit no energy lot, and are planned as real-time imbalance."
+        )
+    planned_mwh = plan.planned_kw[:, :traded].sum(axis=0) @ problem.hours[:traded] / 1000
+    on_arrival_mwh = uncontrolled_kwh(problem.vehicles, problem.edges_s[: traded + 1]).sum() / 1000
+    if planned_mwh < 0.98 * on_arrival_mwh:
+        notes.append(
+            f"The plan draws {on_arrival_mwh - planned_mwh:.3f} MWh less today than charging on "
+            "arrival. What it leaves until after midnight, or unmet, is not counted against value."
+        )
+    return notes
 
 
 def _intervals(plan: Plan) -> pd.DataFrame:

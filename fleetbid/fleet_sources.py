@@ -23,6 +23,8 @@ Days = tuple[date, date] | None
 def fleet_source(scenario: Scenario, market: Market, days: Days) -> FleetSource:
     """The sessions of whichever source the scenario gives; generated ones cover `days`."""
     given = [key for key in _SOURCES if getattr(scenario.fleet, key)]
+    if not given and scenario.stations.generate:
+        given = ["bookings"]
     if not given:
         raise InputError('fleet.sessions is missing; list the charging logs, as ["sessions.csv"].')
     if len(given) > 1:

@@ -1,6 +1,7 @@
 """A scenario's market, prices and signals, ready to compute with."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -14,10 +15,10 @@ from fleetbid.scenario import Scenario
 from markets.bids import ENERGY, Bids
 from markets.catalogue import get_market
 from markets.clock import DAY_S, day_edges_s, each_day, local, seconds
-from markets.errors import InputError
+from markets.errors import InputError, choices
 from markets.overrides import customised
 from markets.prices import PriceBook, Series
-from markets.rules import Auction, Market
+from markets.rules import Market, Product
 from markets.signals import SignalSource
 from markets.synthetic import synthetic_prices
 
@@ -117,6 +118,10 @@ def load_prices(
         series[name] = Series(seconds(rows["start"]), seconds(rows["end"]), values)
         if name == ENERGY:
             location = location or str(rows["location"].iloc[0])
+    for name, auction in auctions.items():
+        # Where only called energy is paid, a price under the product's own name can mean no other.
+        if auction.capacity_pay == "none" and name in series:
+            series.setdefault(auction.activation_key, series.pop(name))
     return PriceBook(series, market.zone, market.currency), location, list(table.notes)
 
 
@@ -140,21 +145,32 @@ def require_prices(inputs: MarketInputs, first: date, last: date, *, capacity_ga
     """Refuse a period in which energy, or a product on a day that it is traded, lacks a price."""
     market, book = inputs.market, inputs.prices
     days_traded: dict[str, list[date]] = {ENERGY: list(each_day(first, last))}
-    # A zone may have had no call in one direction, which leaves that series out of its files.
-    calls_on_file = any(name.endswith("_activation") for name in book.series)
+    products: dict[str, Product] = {}
     for day in days_traded[ENERGY]:
         for product in market.rules_on(day).products:
+            products[product.name] = product
             if product.capacity_pay in ("cleared", "as_bid"):
                 days_traded.setdefault(product.name, []).append(day)
-            elif product.capacity_pay == "none" and not calls_on_file:
-                raise InputError(
-                    f"The price files have no {product.activation_key} prices, which decide when "
-                    f"{product.name} is called; add them, or leave it out of market.products."
-                )
+    require_series(list(products.values()), book.series)
     for name, days in days_traded.items():
-        if name == ENERGY or not capacity_gaps or name not in book:
+        if name == ENERGY or not capacity_gaps:
             edges_s = day_edges_s(days[0], market.zone, 15, (days[-1] - days[0]).days + 1)
             book.require(name, edges_s)
+
+
+def require_series(products: Sequence[Product], on_file: Collection[str]) -> None:
+    """Refuse to offer products of which the files have no price at all."""
+    # A zone may have had no call in one direction, which leaves that series out of its files.
+    calls_on_file = any(name.endswith("_activation") for name in on_file)
+    priced = {"premium": True, "none": calls_on_file}
+    absent = [p.name for p in products if not priced.get(p.capacity_pay, p.name in on_file)]
+    if absent:
+        others = json.dumps([p.name for p in products if p.name not in absent])
+        raise InputError(
+            f"The price files have no {', '.join(absent)} prices (they have: "
+            f"{', '.join(sorted(on_file))}); add files that have them to market.prices, or offer "
+            f"only the rest with market.products = {others}."
+        )
 
 
 def priced_days(inputs: MarketInputs) -> tuple[date, date]:
@@ -172,6 +188,8 @@ def _market(scenario: Scenario, weekly: Sequence[str] = ()) -> Market:
     overrides: dict[str, dict[str, object]] = {name: {"block_minutes": "week"} for name in weekly}
     for figure, values in (("deployed", settings.deployed), ("hold_hours", settings.hold_hours)):
         for name, value in values.items():
+            if name.lower() not in (names := get_market(settings.name or "").product_names):
+                raise InputError(f"market.{figure} has no product '{name}'. {choices(name, names)}")
             overrides.setdefault(name.lower(), {})[figure] = value
     for name, figures in settings.rules.items():
         overrides.setdefault(name.lower(), {}).update(figures)
@@ -183,7 +201,7 @@ def _market(scenario: Scenario, weekly: Sequence[str] = ()) -> Market:
     )
 
 
-def _auctions_ever(market: Market) -> dict[str, Auction]:
+def _auctions_ever(market: Market) -> dict[str, Product]:
     days = (*(day - timedelta(1) for day in market.changes), max(market.changes, default=date.max))
     return {product.name: product for day in days for product in market.rules_on(day).products}
 

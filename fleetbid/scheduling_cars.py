@@ -41,7 +41,6 @@ def car_sharing_run(scenario: Scenario) -> Run:
     figures["trips_requested"] = len(requests)
     figures["baseline"] = _figures(replace(result, outcome=baseline), requests)
     figures["discharge_value"] = round(figures["net"] - figures["baseline"]["net"], 2)
-    figures["synthetic"] = bool(scenario.made_up or scenario.car_sharing.generate)
     names = np.array(stations.names, object)
     return result.run(
         figures,

@@ -1,8 +1,8 @@
 """One day of a back-test: bid, clear, dispatch and settle."""
 
-from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +25,11 @@ from markets.rules import Rules
 from settlement import Delivery, Statement, settle
 
 _SHORT_KWH = 1e-3
+_STATEMENT_MARGINS = (3.0, 0.3)  # hours early, and share more; real drivers state both loosely
+_BY_STATEMENT = (
+    "Dispatch went by the drivers' stated departures and needs, so some may leave short; see "
+    "backtest.departure_margin_hours, need_margin_share and use_statements."
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,15 @@ class Simulation:
             wear_of(scenario),
             scenario.bidding.fleet_forecast == "perfect" and parts.fleet_forecaster is None,
         )
+
+    @cached_property
+    def uses_statements(self) -> bool:
+        """Whether dispatch goes by what the log's drivers said, which may be wrong."""
+        logged = self.inputs.fleet.log.vehicles
+        differ = (logged.stated_departure_s != logged.departure_s) | (
+            logged.stated_need_kwh != logged.need_kwh
+        )
+        return self.scenario.backtest.use_statements and not self.fleet_known and bool(differ.any())
 
     def run_day(self, day: date, carry: Carry) -> tuple[DayResult, Carry]:
         market = self.inputs.market
@@ -137,7 +151,7 @@ class Simulation:
                 "energy_kwh": vehicles.need_kwh[short] / vehicles.charge_efficiency,
                 "unmet_kwh": result.unmet_kwh[short],
             },
-            notes=tuple(Counter(trade.notes)),
+            notes=(*dict.fromkeys(trade.notes), *[_BY_STATEMENT] * self.uses_statements),
             failure=failure,
         )
         staying = ~leaving
@@ -156,7 +170,7 @@ class Simulation:
             stored_kwh = np.zeros(len(vehicles))
             stored_kwh[order[np.searchsorted(vehicles.key[order], carry.keys)]] = carry.stored_kwh
         vehicles = replace(vehicles, stored_kwh=stored_kwh)
-        if self.fleet_known:
+        if not self.uses_statements:
             vehicles = vehicles.truthful()
         vehicles = with_noise(
             vehicles, settings.seed, settings.departure_noise_hours, settings.need_noise_share
@@ -191,14 +205,19 @@ class Simulation:
             for name, moved in calls.mileage.items()
         }
         settings = self.scenario.backtest
+        margin_hours, margin_share = _STATEMENT_MARGINS if self.uses_statements else (0.0, 0.0)
+        if settings.departure_margin_hours is not None:
+            margin_hours = settings.departure_margin_hours
+        if settings.need_margin_share is not None:
+            margin_share = settings.need_margin_share
         task = DispatchTask(
             edges_s,
             called,
             schedule,
             vehicles,
             keep_traces=self.wear.needs_traces,
-            departure_margin_s=round(HOUR_S * settings.departure_margin_hours),
-            need_margin=settings.need_margin_share,
+            departure_margin_s=round(HOUR_S * margin_hours),
+            need_margin=margin_share,
             may_rebase=settings.rebase,
         )
         return task, mileage

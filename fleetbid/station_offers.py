@@ -53,9 +53,6 @@ def flexibility(
         day = as_day(day)
     except ValueError as error:
         raise InputError(f"The delivery day {error}.") from None
-    if scenario.stations.generate:
-        labelled = scenario.fleet.model_copy(update={"synthetic": True})
-        scenario = scenario.model_copy(update={"fleet": labelled})
     market, settings = load_market(scenario, (day, day)), scenario.flexibility
     rules = market.market.rules_on(day)
     loaded = load_station_day(scenario, market, day)
@@ -247,7 +244,7 @@ def _envelope_table(steps: Sequence[Step], start_s: int, zone: str) -> pd.DataFr
 def _cost_table(steps: Sequence[Step], start_s: int, zone: str) -> pd.DataFrame:
     money = pd.DataFrame([step.costs for step in steps]).add_suffix("_cost")
     money.insert(0, "revenue", [step.price_per_kwh * step.quantity_kw for step in steps])
-    money["profit"] = [step.profit(step.price_per_kwh) for step in steps]
+    money["net"] = [step.profit(step.price_per_kwh) for step in steps]
     money["unmet_kwh"] = [step.shortfall_kwh for step in steps]
     table = _envelope_table(steps, start_s, zone).join(money.round(4) + 0.0)
     return table.assign(converged=[not step.trouble for step in steps])

@@ -179,6 +179,19 @@ class Tally:
         names = set(log.sessions.vehicle_id[self._first_rows[self._by_vehicle[-1] > 0]].tolist())
         return len(names) if names and "" not in names and not log.sessions_per_day else None
 
+    def _unmet_notes(self) -> list[str]:
+        unmet_kwh, charged_mwh, on_arrival = (
+            sum(day[name] for day in self.days)
+            for name in ("unmet_kwh", "charged_mwh", "uncontrolled_net")
+        )
+        if unmet_kwh <= 0:
+            return []
+        worth = -on_arrival * unmet_kwh / (1000 * charged_mwh + unmet_kwh)
+        return [
+            f"Drivers left {unmet_kwh:,.1f} kWh short. Where charging on arrival would have served "
+            f"them, value counts that energy as saved: up to about {worth:,.2f} of it."
+        ]
+
     def _notes(self) -> list[str]:
         market, first, last = self.inputs.market, self.days[0]["day"], self.days[-1]["day"]
         rules = [market.market.rules_on(day) for day in (first, last)]
@@ -187,6 +200,7 @@ class Tally:
         notes = [
             *synthetic_notes(self.scenario),
             *foresight_notes(self.scenario),
+            *self._unmet_notes(),
             *self.inputs.notes,
             *_with_their_days(self._days_by_note),
             *market.signals.notes(list(products.values()), *span_s),

@@ -54,10 +54,15 @@ def following(vehicles: Vehicles, edges_s: Ints, power_kw: Floats) -> Vehicles:
 def ending_at(vehicles: Vehicles, end_s: int) -> Vehicles:
     """Stays cut off at `end_s`, where each must hold what charging on arrival would have given it.
 
-    This keeps a back-test from pushing its costs beyond its last day.
+    This keeps a back-test from pushing its costs beyond its last day. A site's limit may not allow
+    that much, so there it is what charging evenly would have given.
     """
     cut = vehicles.departure_s > end_s
-    need_kwh = np.where(cut, on_arrival_kwh(vehicles, np.array([end_s]))[:, 0], vehicles.need_kwh)
+    limited = np.isfinite(vehicles.sites.limit_kw)[vehicles.site]
+    passed = (end_s - vehicles.arrival_s).clip(0) / (vehicles.departure_s - vehicles.arrival_s)
+    on_arrival = on_arrival_kwh(vehicles, np.array([end_s]))[:, 0]
+    by_then_kwh = np.minimum(on_arrival, np.where(limited, passed * vehicles.need_kwh, np.inf))
+    need_kwh = np.where(cut, by_then_kwh, vehicles.need_kwh)
     return replace(
         vehicles,
         departure_s=np.minimum(vehicles.departure_s, end_s),

@@ -117,7 +117,8 @@ class PriceBook:
         if name not in self:
             found = ", ".join(sorted(self._filled)) or "none"
             return InputError(
-                f"The price files have no {name} prices (they have: {found}); {cure}."
+                f"The price files have no {name} prices (they have: {found}); add a file that has "
+                "them to market.prices."
             )
         series = self.series[name]
         return InputError(

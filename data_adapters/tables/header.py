@@ -8,6 +8,7 @@ SAMPLE_ROWS = 120
 
 _VALUE = re.compile(
     r"[-+\u2212(]?[$€]?[\d.,' \xa0]*\d[.,]?([eE][-+]?\d+)?\)?"  # a number
+    r"|[-+]?[iI]nf(inity)?"
     r"|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*|\d{4}-\d\d-\d\dT.*|\d{1,2}:\d\d.*"  # a date or a time
     r"|.*\b(19|20)\d\d,? +\d{1,2}:\d\d.*|\d{1,2}[ -]\w{3,9}\.?[ -]\d{2,4}",  # with a month's name
     re.DOTALL,

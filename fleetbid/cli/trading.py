@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import fleetbid
-from fleetbid.cli.options import Day, Force, Out, ScenarioFile, Settings, plain_errors
+from fleetbid.cli.options import FAILED, Day, Force, Out, ScenarioFile, Settings, plain_errors
 
 if TYPE_CHECKING:
     from fleetbid.results import Run
@@ -139,3 +139,5 @@ def _show_backtest(run: "Run", out: Path) -> None:
     show_table("Delivery", ["", ""], delivery)
     failures = [f"FAILED, and settled without bids: {text}." for text in summary["failures"]]
     show_notes([*failures, *summary["notes"]], out)
+    if failures:
+        raise typer.Exit(FAILED)

@@ -46,7 +46,8 @@ class Scenario(Section):
         """Which of the prices and the sessions are synthetic."""
         flags = {
             "prices": self.market.synthetic,
-            "sessions": self.fleet.synthetic or self.fleet.generate,
+            "sessions": self.fleet.synthetic
+            or any(s.generate for s in (self.fleet, self.stations, self.car_sharing)),
         }
         return [name for name, flagged in flags.items() if flagged]
 

@@ -202,11 +202,17 @@ class BacktestSection(Section):
         description="Standard deviation of the error in the departures that dispatch is told",
     )
     need_noise_share: NotNegative = Field(default=0.0, description="The same for needs, as a share")
-    departure_margin_hours: NotNegative = Field(
-        default=0.0, description="Vehicles are ready this much before the stated departure"
+    use_statements: bool = Field(
+        default=True,
+        description="Dispatch is told the log's stated departures and needs, where it has them",
     )
-    need_margin_share: NotNegative = Field(
-        default=0.0, description="And get this share more than the stated need"
+    departure_margin_hours: NotNegative | None = Field(
+        default=None,
+        description="Vehicles are ready this much early. Default: 3 with a log's statements, else 0",
+    )
+    need_margin_share: NotNegative | None = Field(
+        default=None,
+        description="And get this share more than stated. Default: 0.3 with such a log, else 0",
     )
     rebase: bool = Field(
         default=True,

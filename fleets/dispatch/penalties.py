@@ -111,12 +111,14 @@ class Penalties:
 
     def base_range_kw(self, sums: Floats, now: int) -> tuple[float, float]:
         """How far base power may move down and up before the energy behind capacity runs short."""
-        least_kwh = self.blank[now, self._check_rows, LEAST] + _CAUTION * self._sold_kwh[now]
-        spare_kwh = sums[now, self._check_rows, SUM] - least_kwh
-        spare_kw = spare_kwh / np.minimum(self.checks[:, 1], self._hours[now])
-        down, up = (
-            float(spare_kw[self.checks[:, 0] == sign].min(initial=HUGE)) for sign in (-1, 1)
-        )
+        hold_h, hours = self.checks[:, 1], self._hours[now]
+        spare_kwh = sums[now, self._check_rows, SUM] - self.blank[now, self._check_rows, LEAST]
+        # Caution only holds the base back. A real shortfall moves it, unless the holding time is
+        # so long that an interval's move cannot mend it.
+        cautious_kwh = (spare_kwh - _CAUTION * self._sold_kwh[now]).clip(0)
+        spare_kwh = np.where((spare_kwh < 0) & (hold_h <= hours), spare_kwh, cautious_kwh)
+        spare_kw = spare_kwh / np.minimum(hold_h, hours)
+        down, up = (float(spare_kw[self.checks[:, 0] == s].min(initial=HUGE)) for s in (-1, 1))
         return -down, up
 
     def _count_passing(self, sums: Floats) -> None:

@@ -102,3 +102,17 @@ def test_pay_as_bid_earns_its_own_price_or_nothing(outcome, paid):
     )
     assert run.bids[["quantity_mw", "price"]].to_numpy().tolist() == [[1, 10]]
     assert run.summary["cash"]["capacity"] == pytest.approx(4 * paid * 1.1)
+
+
+@pytest.mark.parametrize("products", [0, 3])
+@pytest.mark.parametrize("fleet", [{"site_limit_kw": 60.0}, {"discharge_kw": 0.0}])
+def test_no_price_clears_more_than_chargers_and_site_allow(products, fleet):
+    problem = random_problem(2, 40, fleet=fleet)
+    problem = replace(problem, products=problem.products[:products])
+    bids = energy_bids(VirtualBattery()(problem), problem.energy_price[None])
+    vehicles, limit_kw = problem.vehicles, fleet.get("site_limit_kw", np.inf)
+    for price, power_kw in ((-250.0, vehicles.charge_kw), (5000.0, -vehicles.discharge_kw)):
+        awards = clear(bids, problem.rules, book(problem, energy=np.full(24, price)))
+        most_kw = np.minimum(abs(power_kw) @ vehicles.presence(problem.edges_s), limit_kw)
+        cleared_kw = -np.sign(price) * 1000 * awards.total_mw("energy", problem.edges_s)
+        assert (cleared_kw <= most_kw + 0.01).all()

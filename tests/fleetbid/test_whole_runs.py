@@ -198,3 +198,47 @@ def test_bid_is_made_around_the_awards_of_closed_auctions():
     assert set(run.bids["product"]) == {"energy"}
     assert run.intervals["energy_mw"][:4].min() == pytest.approx(0.25)
     assert run.summary["known_at"] == "2024-06-04T11:00:00+02:00"
+
+
+def test_the_period_s_end_asks_no_more_than_a_site_can_give():
+    sessions = stays(DAY, [(22, 31, 14)] * 10)
+    scenario = by_hand(hourly_prices(DAY, energy=90), sessions, DAY, fleet__site_limit_kw=20)
+    summary = fleetbid.backtest(scenario).summary
+    assert (summary["unmet_kwh"], summary["value"], summary["net"]) == (0, 0, -2.8)
+
+
+def test_a_value_that_rests_on_unmet_need_says_so():
+    sessions = stays(DAY, [(8, 10, 14)] * 10)
+    scenario = by_hand(hourly_prices(DAY, energy=100), sessions, DAY, fleet__site_limit_kw=10)
+    summary = fleetbid.backtest(scenario).summary
+    assert summary["value"] == 12
+    assert any("120.0 kWh short" in note and "12.00" in note for note in summary["notes"])
+
+
+def test_an_italian_service_s_own_name_gives_its_activation_price():
+    sessions = stays(DAY, [(0, 9, 0)], "italy", capacity_kwh=9000.0, arrival_kwh=9000.0)
+    prices = hourly_prices(DAY, "italy", energy=0, msd_up=200).iloc[:25]
+    settings = {"market__deployed": {"msd_up": 0.5}, "fleet__discharge_kw": 1000}
+    summary = fleetbid.backtest(
+        by_hand(prices, sessions, DAY, "italy", fleet__charge_kw=1000, **settings)
+    ).summary
+    assert summary["cash"]["activation"] == 0.5 * 200
+
+
+def test_dispatch_goes_by_statements_unless_told_not_to():
+    sessions = stays(DAY, [(0, 2, 7)])
+    sessions["stated_departure"] = sessions["arrival"] + pd.Timedelta(hours=12)
+    scenario = by_hand(
+        hourly_prices(DAY, energy=[90] * 6 + [10, 90]),
+        sessions,
+        DAY,
+        bidding__fleet_forecast=stays(DAY, [(0, 12, 7)]),
+        fleet__discharge_kw=0,
+    )
+    trusting = fleetbid.backtest(scenario).summary
+    assert trusting["unmet_kwh"] == 7
+    assert any("stated departures" in note for note in trusting["notes"])
+    assert (
+        fleetbid.backtest(changed(scenario, backtest__use_statements=False)).summary["unmet_kwh"]
+        == 0
+    )

@@ -126,7 +126,7 @@ def _cost_split(in_hour: pd.DataFrame, direction: str, currency: str) -> Chart:
         f"Revenue and costs, {direction}",
         bars("Revenue", levels, own["revenue"], colour=COLOURS[0]),
         *costs,
-        line("Profit", levels, own["profit"], colour=INK, markers=True),
+        line("Net", levels, own["net"], colour=INK, markers=True),
         x=f"Price, {currency}/MWh",
         y=f"{currency}, against the baseline",
     )
