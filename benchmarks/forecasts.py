@@ -1,7 +1,7 @@
 """What honest forecasts earn, as a share of what perfect foresight earns, both after settlement.
 
-`python -m benchmarks.forecasts [known|forecast] [YEAR...]`: with the JPL sessions known in advance,
-or with the fleet forecast too at 1,000 sessions a day.
+`python -m benchmarks.forecasts [STUDY...] [YEAR...]`. The studies are `known` (the JPL sessions known
+in advance), `forecast` (the fleet forecast too, at 1,000 sessions a day), `energy` and `planned`.
 """
 
 import sys
@@ -15,8 +15,10 @@ TUNING_YEAR = 2023
 PERFECT = {"bidding.price_forecast": "perfect", "bidding.fleet_forecast": "perfect"}
 
 
-def summaries(year, settings, *variants):
-    scenario = fleetbid.load_scenario(ercot_year(data_folder(), year), settings)
+def summaries(year, settings, *variants, real_time=True):
+    scenario = fleetbid.load_scenario(
+        ercot_year(data_folder(), year, real_time=real_time), settings
+    )
     inputs = load_inputs(scenario)
     return [
         run_backtest(fleetbid.load_scenario(scenario, variant), inputs, Parts()).summary
@@ -42,6 +44,32 @@ def sessions_known(year):
         )
 
 
+def energy_only(year):
+    settings = {
+        "backtest.start": f"{year}-01-30",
+        "bidding.fleet_forecast": "perfect",
+        "bidding.lot_sizes": False,
+        "market.products": [],
+    }
+    curves, plain = (
+        run["value"] for run in summaries(year, settings, {}, {"bidding.curves": False})
+    )
+    print(f"{year}, energy only: curves {curves:,.0f}, quantities {plain:,.0f}", flush=True)
+
+
+def as_planned(year):
+    """With foresight, mean calls and no real-time prices, only delivery parts net from plan."""
+    settings = {**PERFECT, "bidding.lot_sizes": False, "backtest.calls": "mean"}
+    kinds = ("sessions", "pools", "single")
+    variants = ({"bidding.aggregation": kind} for kind in kinds)
+    for kind, run in zip(kinds, summaries(year, settings, *variants, real_time=False), strict=True):
+        print(
+            f"{year}, {kind}: planned {run['planned_net']:,.0f}, settled {run['net']:,.0f} "
+            f"({run['net'] / run['planned_net'] - 1:+.2%}), penalties {run['cash']['penalty']:,.0f}",
+            flush=True,
+        )
+
+
 def fleet_forecast(year):
     settings = {"backtest.start": f"{year}-01-30", "fleet.sessions_per_day": 1000}
     levels = (0.95, 0.99) if year == TUNING_YEAR else (0.95,)
@@ -58,7 +86,12 @@ def fleet_forecast(year):
 
 
 if __name__ == "__main__":
-    studies = {"known": sessions_known, "forecast": fleet_forecast}
+    studies = {
+        "known": sessions_known,
+        "forecast": fleet_forecast,
+        "energy": energy_only,
+        "planned": as_planned,
+    }
     for study in [studies[word] for word in sys.argv[1:] if word in studies] or studies.values():
         for year in [int(word) for word in sys.argv[1:] if word.isdigit()] or ERCOT_YEARS:
             study(year)

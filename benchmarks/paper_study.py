@@ -76,7 +76,7 @@ def main() -> None:
     parser.add_argument("--start", default="2018-01-01")
     parser.add_argument("--end", default="2018-12-31")
     parser.add_argument("--vehicles", type=int, default=10_000)
-    parser.add_argument("--wear-cost", default="0,60,160")
+    parser.add_argument("--wear-cost", default="0,160")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--out", type=Path, default=Path("runs/paper-study"))
     options = parser.parse_args()

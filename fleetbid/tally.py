@@ -179,6 +179,12 @@ class Tally:
         names = set(log.sessions.vehicle_id[self._first_rows[self._by_vehicle[-1] > 0]].tolist())
         return len(names) if names and "" not in names and not log.sessions_per_day else None
 
+    def _rebase_notes(self) -> list[str]:
+        settings = self.scenario.backtest
+        if not (settings.rebase and settings.dispatch == "predictive"):
+            return []
+        return ["Dispatch may move its base power in real time, which is settled as imbalance."]
+
     def _unmet_notes(self) -> list[str]:
         unmet_kwh, charged_mwh, on_arrival = (
             sum(day[name] for day in self.days)
@@ -205,6 +211,7 @@ class Tally:
             *_with_their_days(self._days_by_note),
             *market.signals.notes(list(products.values()), *span_s),
             *replace(Statement.joined([]), notes=self._stand_ins).note_sentences(),
+            *self._rebase_notes(),
             PRICE_TAKER,
             *size_warnings(self._largest_bids, rules[-1]),
             *(sentence for each in rules for sentence in unverified(each)),

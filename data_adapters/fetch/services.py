@@ -1,11 +1,13 @@
 """What to ask of each market's service. The replies go through the ordinary price readers."""
 
 import os
+import sys
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, Protocol
 
 import pandas as pd
@@ -15,6 +17,9 @@ from markets.errors import InputError, choices
 from markets.rules import Market
 
 TIMEOUT_S = 120
+
+_LIBRARIES = ("gridstatus", "entsoe")
+_EXTRA = 'the fetch extra. In the fleetbid folder, run: pip install ".[fetch]"'
 
 
 class Client(Protocol):
@@ -47,9 +52,10 @@ class Service:
     def keys(self) -> list[str]:
         keys = [os.environ.get(name, "").strip() for name in self.key_names]
         if missing := [name for name, key in zip(self.key_names, keys, strict=True) if not key]:
+            installed = all(name in sys.modules or find_spec(name) for name in _LIBRARIES)
             raise InputError(
                 f"{self.name} needs an account. Register there, and set {', '.join(missing)} in "
-                "the environment."
+                "the environment." + ("" if installed else f" It also needs {_EXTRA}")
             )
         return keys
 
@@ -121,10 +127,7 @@ def _library(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError as fault:
-        raise InputError(
-            f"Downloads need the fetch extra ({fault}). In fleetbid's folder, run: "
-            'pip install ".[fetch]"'
-        ) from None
+        raise InputError(f"{fault}. Downloads need {_EXTRA}") from None
 
 
 def _span(first: date, last: date, zone: str) -> tuple[pd.Timestamp, pd.Timestamp]:
