@@ -17,6 +17,9 @@ from markets.rules import Auction
 
 # How much of a surprise in one hour's price is taken to carry over to another, at the most.
 _MOST_CARRY_OVER = 0.7
+# A step that clears is made up in real time, whose price is far less sure. So it has to promise
+# this share of that price as a gain; the figure was chosen on ERCOT 2023.
+_RISK_SHARE = 0.6
 _NOISE_MW = 1e-6
 
 
@@ -158,6 +161,7 @@ def _shifts(plan: Plan, carry_over: Floats) -> tuple[_Shifts, _Shifts]:
         vehicle, interval = np.nonzero(here_kw > 1e-3)
         other = there[vehicle, interval]
         gap = extra + factor * price[other] - price[interval]
+        gap -= sign * _RISK_SHARE * abs(price[other])
         threshold = price[interval] + gap / (1 - factor * carry_over[interval, other])
         return _Shifts(sign, interval, here_kw[vehicle, interval] / 1000, threshold)
 

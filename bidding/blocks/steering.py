@@ -44,11 +44,18 @@ def to_awards(descent: Descent, program: Program) -> None:
     steep = side.last_resort_cost
     bought_kw = program.lower[side.bought]
     legs, awarded_kw = _fixed_legs(descent, program)
+    # Leaving an award must cost more than any bet on real time could gain, but no more than that:
+    # a far steeper charge would rather fail a dear sale than buy a little extra while it is cheap.
+    spread = _GENTLE + float(np.ptp(descent.price_per_mwh(side.base_rows)))
     # Energy that was won is drawn first: left alone, it would all count as a surplus.
-    for rate, resale in ((_GENTLE, _GENTLE), (steep, _RATES[-1]), (steep, 1000 * TIE_BREAK)):
-        descent.aim(legs, awarded_kw, 2 * steep, 2 * rate)
-        descent.aim(side.base_rows, bought_kw, resale, rate)
-        descent.sweep(everywhere=resale < 1)
+    for shedding, below, above in (
+        (_GENTLE, spread / 2, spread / 2),
+        (steep, spread / 2, spread / 2),
+        (steep, 1000 * TIE_BREAK, spread),
+    ):
+        descent.aim(legs, awarded_kw, 2 * steep, 2 * shedding)
+        descent.aim(side.base_rows, bought_kw, below, above)
+        descent.sweep(everywhere=below < 1)
 
 
 def _energy_to_lots(descent: Descent, rows: Ints, rates: tuple[float, ...]) -> Floats:

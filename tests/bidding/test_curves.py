@@ -61,7 +61,7 @@ def test_a_rejected_purchase_is_made_up_in_real_time():
     run = forecast_and_outcome(
         {"energy": [20, 30, 40]}, {"energy": [900, 35, 45], "real_time": [900, 37, 47]}, sessions
     )
-    assert run.bids[["quantity_mw", "price"]].iloc[0].tolist() == [1, 30]
+    assert run.bids[["quantity_mw", "price"]].iloc[0].tolist() == [1, 1.6 * 30]
     assert run.awards.empty
     assert (run.summary["cash"]["imbalance"], run.summary["net"]) == (-37, -37)
     assert run.summary["unmet_kwh"] == 0
@@ -116,3 +116,15 @@ def test_no_price_clears_more_than_chargers_and_site_allow(products, fleet):
         most_kw = np.minimum(abs(power_kw) @ vehicles.presence(problem.edges_s), limit_kw)
         cleared_kw = -np.sign(price) * 1000 * awards.total_mw("energy", problem.edges_s)
         assert (cleared_kw <= most_kw + 0.01).all()
+
+
+def test_a_rejected_purchase_is_replaced_rather_than_a_dear_sale_dropped():
+    sessions = stays("2023-05-10", [(0, 3, 0)], capacity_kwh=900.0, arrival_kwh=0.0)
+    run = forecast_and_outcome(
+        {"energy": [10, 12, 400]},
+        {"energy": [40, 41, 900]},
+        sessions,
+        fleet={"charge_kw": 1000, "discharge_kw": 1000, "efficiency": 0.9},
+    )
+    assert run.intervals["energy_mw"][:3].tolist() == [0, 0, -0.81]
+    assert run.intervals["metered_mwh"][:3].tolist() == pytest.approx([1, 0, -0.81], abs=1e-3)
