@@ -1,7 +1,7 @@
 """What honest forecasts earn, as a share of what perfect foresight earns, both after settlement.
 
-`python -m benchmarks.forecasts [STUDY...] [YEAR...]`. The studies are `known` (the JPL sessions known
-in advance), `forecast` (the fleet forecast too, at 1,000 sessions a day), `energy` and `planned`.
+`python -m benchmarks.forecasts [STUDY...] [YEAR...]`. The studies are `known` (the JPL sessions
+known in advance), `forecast` (the fleet forecast too, at 1,000 a day), `energy` and `planned`.
 """
 
 import sys
@@ -65,7 +65,8 @@ def as_planned(year):
     for kind, run in zip(kinds, summaries(year, settings, *variants, real_time=False), strict=True):
         print(
             f"{year}, {kind}: planned {run['planned_net']:,.0f}, settled {run['net']:,.0f} "
-            f"({run['net'] / run['planned_net'] - 1:+.2%}), penalties {run['cash']['penalty']:,.0f}",
+            f"({run['net'] / run['planned_net'] - 1:+.2%}), "
+            f"penalties {run['cash']['penalty']:,.0f}",
             flush=True,
         )
 

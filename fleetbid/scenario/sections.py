@@ -208,7 +208,7 @@ class BacktestSection(Section):
     )
     departure_margin_hours: NotNegative | None = Field(
         default=None,
-        description="Vehicles are ready this much early. Default: 3 with a log's statements, else 0",
+        description="Vehicles are ready this early. Default: 3 with a log's statements, else 0",
     )
     need_margin_share: NotNegative | None = Field(
         default=None,
