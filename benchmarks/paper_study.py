@@ -63,7 +63,7 @@ def table(published: pd.DataFrame, ours: pd.DataFrame, vehicles: int) -> str:
     rows = {
         "Wear cost, USD/MWh": [f"{cost:g}" for cost in ours["wear_cost"]],
         "---": ["---:"] * len(ours),
-        "The paper, for a whole year": [str(PAPER.get(cost, "")) for cost in ours["wear_cost"]],
+        "The paper": [str(PAPER.get(cost, "")) for cost in ours["wear_cost"]],
         **{name: [f"{x / vehicles:,.2f}" for x in sums] for name, sums in per_vehicle.items()},
         "Discharged, kWh": [f"{1000 * x / vehicles:,.1f}" for x in ours["discharged_mwh"]],
         "Drivers' unmet energy, kWh": [f"{x / vehicles:,.2f}" for x in ours["unmet_kwh"]],
