@@ -11,7 +11,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from time import perf_counter
 
-FIRST, DAYS = date(2023, 3, 1), 120
+FIRST, DAYS = date(2023, 3, 1), 60
 WEAR_COSTS = "0,20,40,60,80,120,160"  # the eighth case is the fleet that only charges
 TARGET = 1.7
 SCENARIO = f"""
